@@ -1,0 +1,33 @@
+"""How long battery cells will last, and how sure that is.
+
+The names in ``__all__`` are the public interface. Each loads on first use, so ``import bayesage`` is instant.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "BayesageWarning": "errors",
+    "InputError": "errors",
+    # files
+    # laws
+    # fitting
+    # use and forecasts
+    # decisions
+    # circuit
+    # report
+}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayesage' has no attribute {name!r}")
+    return getattr(import_module(f"bayesage.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from bayesage.cli import main
+
+main()

@@ -1,0 +1,49 @@
+"""The command line: arguments in, one library call, results out. Commands import the library only when they run."""
+
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from bayesage import __version__
+from bayesage.errors import InputError
+
+# Each module has a `register(app)`. The order is that of `--help`.
+_COMMAND_MODULES: tuple[str, ...] = (
+    # main job
+    # files
+    # fitting
+    # forecasts
+    # laws and cards
+    # decisions
+    # circuit
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"bayesage {__version__}")
+        raise typer.Exit
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+    @app.callback()
+    def root(
+        version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+    ) -> None:
+        """How long battery cells will last, and how sure that is."""
+
+    for name in _COMMAND_MODULES:
+        import_module(f"bayesage.cli.{name}").register(app)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        build_app()(args=arguments, prog_name="bayesage")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

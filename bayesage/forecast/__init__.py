@@ -1,0 +1,1 @@
+"""Draws and a use in; SOH paths and end of life out."""

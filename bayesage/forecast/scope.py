@@ -1,0 +1,41 @@
+"""What a model has seen, and so what it can be asked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The tested range of a fit or a card.
+
+    ``ranges`` holds the lowest and highest tested value of each recorded stress, and ``reference`` a typical value
+    of each, which stands in where a use does not state one. A stress in ``modelled`` varied and acts on the
+    forecast. One in ``assumed`` never varied, and acts through a prior. Any other has no effect.
+
+    The cycling clock counts in ``cycle_unit``: ``efc``, or ``throughput_ah`` or ``odometer_km`` where the data give
+    no way to cycles. ``max_cycling`` and ``cycling_per_day`` (the typical tested duty) are in that unit.
+    ``max_days`` and ``max_cycling`` are zero for a clock that the model cannot see, and infinite where unknown.
+
+    ``factors`` holds each further factor's levels, or its lowest and highest value where it is a number.
+    """
+
+    ranges: Mapping[str, tuple[float, float]]
+    reference: Mapping[str, float]
+    modelled: tuple[str, ...]
+    assumed: tuple[str, ...] = ()
+    max_days: float = 0.0
+    max_cycling: float = 0.0
+    cycle_unit: str = "efc"
+    cycling_per_day: float | None = None
+    capacity_ah: float | None = None
+    km_per_efc: float | None = None
+    min_soh: float | None = None
+    factors: Mapping[str, tuple[str, ...] | tuple[float, float]] = field(default_factory=dict)
+
+    @property
+    def sees_storage(self) -> bool:
+        return self.max_days > 0
+
+    @property
+    def sees_cycling(self) -> bool:
+        return self.max_cycling > 0

@@ -1,0 +1,1 @@
+"""A law and a check-up table in; a posterior out."""

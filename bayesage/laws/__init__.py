@@ -1,0 +1,22 @@
+"""Degradation laws: one pure JAX function each, with its priors as data."""
+
+import bayesage.runtime  # noqa: F401
+from bayesage.laws.exposure import Clock, Exposure, Loss, Rule, safe_power
+from bayesage.laws.law import Law, Scales
+from bayesage.laws.priors import Between, Fixed, LogNormal, Normal, Prior, Shrunk
+
+__all__ = [
+    "Between",
+    "Clock",
+    "Exposure",
+    "Fixed",
+    "Law",
+    "LogNormal",
+    "Loss",
+    "Normal",
+    "Prior",
+    "Rule",
+    "Scales",
+    "Shrunk",
+    "safe_power",
+]

@@ -1,0 +1,26 @@
+"""JAX settings, applied on import by every module that computes with JAX. A user's own settings win."""
+
+import os
+from pathlib import Path
+
+import jax
+
+
+def _cache_folder() -> Path | None:
+    """The folder for compiled code, or None where it cannot be written."""
+    try:
+        home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
+        folder = Path(os.environ.get("BAYESAGE_CACHE") or Path(home) / "bayesage") / "compiled"
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+if "JAX_ENABLE_X64" not in os.environ:
+    jax.config.update("jax_enable_x64", True)
+
+if getattr(jax.config, "jax_compilation_cache_dir", None) is None and (_folder := _cache_folder()):
+    jax.config.update("jax_compilation_cache_dir", str(_folder))
+    if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
