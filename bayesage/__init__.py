@@ -12,6 +12,9 @@ _HOMES = {
     "BayesageWarning": "errors",
     "InputError": "errors",
     # files
+    "Checkups": "tables",
+    "ReadOptions": "tables",
+    "read_checkups": "tables",
     # laws
     # fitting
     # use and forecasts

@@ -13,6 +13,7 @@ from bayesage.errors import InputError
 _COMMAND_MODULES: tuple[str, ...] = (
     # main job
     # files
+    "check",
     # fitting
     # forecasts
     # laws and cards

@@ -1,0 +1,166 @@
+"""Outputs that appear whole or not at all, and small inputs that are not tables."""
+
+import os
+import re
+import secrets
+import shutil
+import sys
+import tempfile
+import tomllib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from bayesage.errors import InputError
+from bayesage.limits import MAX_TOML_BYTES
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PathLike = str | os.PathLike[str]
+
+# What a spreadsheet would run. A plain signed number, such as -20, is left alone.
+_FORMULA = re.compile(r"(?!\s*[+-]?[\d.,]+(?:[eE][+-]?\d+)?\s*%?\Z)(?:\s*[=+\-@]|[\t\r])")
+
+
+def cache_folder() -> Path:
+    """Where downloads are kept. It may not exist yet."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
+    return Path(os.environ.get("BAYESAGE_CACHE") or Path(home) / "bayesage")
+
+
+def _is_stream(path: Path) -> bool:
+    """A device or a pipe, such as /dev/stdout, which must be written to and never replaced."""
+    return path.exists() and not path.is_file() and not path.is_dir()
+
+
+def _same(first: Any, second: Any) -> bool:
+    try:
+        return os.path.samefile(first, second)
+    except (OSError, ValueError):
+        return False
+
+
+def _paths(inputs: Iterable[Any]) -> Iterator[PathLike]:
+    for item in inputs:
+        if isinstance(item, str | os.PathLike):
+            yield item
+        elif isinstance(item, list | tuple):
+            yield from _paths(item)
+
+
+def check_output(path: PathLike, inputs: Iterable[Any] = ()) -> Path:
+    """Refuse a file that cannot be written or is one of ``inputs``. Call it before long work.
+
+    ``inputs`` may hold paths, folders and lists of them; anything else (None, a DataFrame) is passed over.
+    """
+    target = Path(path)
+    try:
+        if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
+            raise InputError(f"{path}: this is a folder; give the name of a file to write.")
+        if _is_stream(target):
+            return target
+        for source in _paths(inputs):
+            if _same(target, source):
+                raise InputError(f"{path}: this file is also an input and would be overwritten; choose another name.")
+            if target.exists() and _same(target.parent, source) and target.suffix.lower() not in (".nc", ".html"):
+                raise InputError(f"{path}: this file is in the folder that is read; write it to another folder.")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise InputError(f"{path}: this file is read-only; choose another name or allow writing.")
+        folder = target.resolve().parent
+        if not folder.is_dir():
+            raise InputError(f"{path}: the folder {target.parent} does not exist; create it or choose another.")
+        with tempfile.TemporaryFile(dir=folder):
+            return target
+    except (OSError, ValueError, RuntimeError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise _unwritable(path, error) from None
+
+
+def _unwritable(path: PathLike, error: Exception) -> InputError:
+    cause = getattr(error, "strerror", None) or error
+    return InputError(f"{path}: cannot be written ({cause}); free some space or choose another place.")
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Yield a temporary path with the same suffix; it replaces ``path`` only if the block finishes."""
+    stream = _is_stream(check_output(path))
+    target = Path(path) if stream else Path(path).resolve()
+    folder = Path(tempfile.gettempdir()) if stream else target.parent
+    temporary = folder / f".bayesage-{secrets.token_hex(6)}{target.suffix[:16]}"
+    try:
+        yield temporary
+        with open(temporary, "rb+") as written:
+            if stream:
+                with open(target, "ab") as device:
+                    shutil.copyfileobj(written, device)
+                return
+            os.fsync(written.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        os.replace(temporary, target)
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def write_text(text: str, path: PathLike) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="\n")
+
+
+def _as_text(value: Any) -> Any:
+    return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def formula_safe(frame: "pd.DataFrame") -> "pd.DataFrame":
+    """A copy whose text a spreadsheet will not run. The readers take the added apostrophe off again."""
+    safe = frame.copy(deep=False)
+    for position, dtype in enumerate(frame.dtypes):
+        if dtype.kind not in "biufcmM":
+            column = frame.iloc[:, position].astype(object)
+            if any(_as_text(value) is not value for value in column.unique()):
+                safe.isetitem(position, column.map(_as_text))
+    safe.columns = [_as_text(name) for name in frame.columns]
+    return safe
+
+
+def write_csv(frame: "pd.DataFrame", path: PathLike | None = None) -> None:
+    """Write a table atomically, or to stdout where ``path`` is None. Text never becomes a formula."""
+    settings = {"index": False, "lineterminator": "\n", "float_format": "%.12g"}
+    if path is None:
+        formula_safe(frame).to_csv(sys.stdout, **settings)
+        return
+    with atomic(path) as temporary:
+        formula_safe(frame).to_csv(temporary, encoding="utf-8", compression=None, **settings)
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    """A TOML file as a dict, in whichever encoding an editor saved it."""
+    try:
+        with open(path, "rb") as file:
+            raw = file.read(MAX_TOML_BYTES + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read ({cause}); give the path of a TOML file.") from None
+    if len(raw) > MAX_TOML_BYTES:
+        raise InputError(
+            f"{path}: larger than the limit of {MAX_TOML_BYTES // 10**6} MB for TOML; is it the right file?"
+        )
+    try:
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}. Write each line as name = value, with text in straight quotes "
+            "and numbers with a decimal point and no unit."
+        ) from None

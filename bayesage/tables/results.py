@@ -1,0 +1,44 @@
+"""What the readers return: a table in the project's names and units, and what was assumed on the way."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Checkups:
+    """Capacity measurements, sorted by cell and age, with no missing clock, SOH or stress.
+
+    ``capacity_ah`` is the nominal capacity if one was given, else the median initial capacity, else None.
+    """
+
+    frame: pd.DataFrame
+    notes: tuple[str, ...]
+    source: str
+    capacity_ah: float | None
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.frame.copy()
+
+    def __repr__(self) -> str:
+        head = f"{len(self.frame):,} check-ups of {self.frame['cell'].nunique():,} cells from {self.source}"
+        return "\n".join([head, f"columns: {', '.join(self.frame.columns)}", *(f"note: {n}" for n in self.notes)])
+
+
+@dataclass(frozen=True, eq=False)
+class Query:
+    """Ages to predict at, in the file's order. ``original`` has the same rows as the user wrote them."""
+
+    frame: pd.DataFrame
+    original: pd.DataFrame
+    notes: tuple[str, ...]
+    source: str = "the table"
+
+
+@dataclass(frozen=True, eq=False)
+class ProfileTable:
+    """A time series: ``time_s``, which never falls, and its signals, with no missing value."""
+
+    frame: pd.DataFrame
+    notes: tuple[str, ...]
+    source: str = "the table"
