@@ -16,6 +16,8 @@ _HOMES = {
     "ReadOptions": "tables",
     "read_checkups": "tables",
     # laws
+    "Card": "forecast.card",
+    "card": "forecast.card",
     # fitting
     # use and forecasts
     # decisions

@@ -4,6 +4,7 @@ import bayesage.runtime  # noqa: F401
 from bayesage.laws.exposure import Clock, Exposure, Loss, Rule, safe_power
 from bayesage.laws.law import Law, Scales
 from bayesage.laws.priors import Between, Fixed, LogNormal, Normal, Prior, Shrunk
+from bayesage.laws.registry import all_laws, get_law, register_law
 
 __all__ = [
     "Between",
@@ -18,5 +19,8 @@ __all__ = [
     "Rule",
     "Scales",
     "Shrunk",
+    "all_laws",
+    "get_law",
+    "register_law",
     "safe_power",
 ]
