@@ -1,0 +1,145 @@
+"""A use held against what the model has seen: what is assumed, ignored, refused or beyond the tests."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayesage.errors import InputError
+from bayesage.forecast.duty import CYCLING_STRESSES, UNIT_WORDS
+from bayesage.forecast.scope import Scope
+from bayesage.units import DAYS_PER_YEAR, NEUTRAL_STRESS, STRESSES
+from bayesage.usage.pattern import Bins, Pattern
+from bayesage.usage.use import flag
+
+# A value this close to the tested range is the same condition.
+_SLACK = {"temperature_c": 0.5, "soc_mean": 0.01, "dod": 0.01, "c_charge": 0.01, "c_discharge": 0.01}
+_WORTH_A_WARNING = 0.005
+
+
+@dataclass
+class Remarks:
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def reference(scope: Scope, name: str) -> float:
+    return float(scope.reference.get(name, NEUTRAL_STRESS[name]))
+
+
+def acts(scope: Scope, name: str) -> bool:
+    return name in scope.modelled or name in scope.assumed
+
+
+def is_outside(scope: Scope, name: str, values: np.ndarray | float) -> np.ndarray:
+    low, high = scope.ranges.get(name, (-np.inf, np.inf))
+    return (np.asarray(values) < low - _SLACK[name]) | (np.asarray(values) > high + _SLACK[name])
+
+
+def tested_range(scope: Scope, name: str) -> str:
+    low, high = scope.ranges[name]
+    return f"only {low:.4g}" if f"{low:.4g}" == f"{high:.4g}" else f"{low:.4g} to {high:.4g}"
+
+
+def settle(
+    scope: Scope, stated: Mapping[str, float], names: Sequence[str], cycles: bool, remarks: Remarks
+) -> dict[str, float]:
+    """A value for each of the named constant stresses: the stated one if the model can answer it, else the tests'."""
+    values = {name: stated.get(name, reference(scope, name)) for name in names}
+    matter = [name for name in names if cycles or name not in CYCLING_STRESSES]
+    if filled := [name for name in matter if name not in stated and (acts(scope, name) or name in scope.ranges)]:
+        listed = ", ".join(f"{name} = {values[name]:.4g}" for name in filled)
+        remarks.notes.append(f"Not given, so taken as typical of the tests: {listed}.")
+    for name in matter:
+        if name in stated and (warning := _judge(scope, name, stated[name])):
+            remarks.warnings.append(warning)
+    return values
+
+
+def _judge(scope: Scope, name: str, value: float) -> str | None:
+    said = f"{name} = {value:g}"
+    if name not in scope.ranges:
+        if acts(scope, name):
+            return f"{said}: the model has no tested range of {name}, so its effect is assumed, not measured."
+        return f"{said} is ignored: the model's tests do not record {name}, so the forecast is for theirs."
+    tested, outside = tested_range(scope, name), is_outside(scope, name, value)
+    if name in scope.modelled:
+        return f"{said} is outside the tested range ({tested}); the forecast extrapolates." if outside else None
+    if name in scope.assumed:
+        covered = f"{said} is outside the tested range ({tested}); a prior covers the change, not data."
+        return covered if outside else None
+    varied = not tested.startswith("only")
+    if outside:
+        cause = f"has no effect of {name} (tested: {tested})" if varied else f"never saw {name} vary (tested: {tested})"
+        raise InputError(
+            f"Cannot forecast {said}: the model {cause}. Leave out {flag(name)} to forecast the tested condition, "
+            f"or use a model fitted to cells that differ in {name}."
+        )
+    return f"{said} has no effect: it varied in the tests ({tested}), but the model leaves it out." if varied else None
+
+
+def share_outside(scope: Scope, pattern: Pattern, names: Sequence[str], remarks: Remarks) -> dict[str, float]:
+    """The share of the time and of the cycling outside the tested range, with warnings for the named stresses."""
+    clocks = {"time": (pattern.storage, STRESSES[:2])} if scope.sees_storage else {}
+    if scope.sees_cycling and pattern.cycling.total > 0:
+        clocks["cycling"] = (pattern.cycling, STRESSES)
+    shares = {"time": 0.0, "cycling": 0.0}
+    found: dict[str, list[str]] = {name: [] for name in names}
+    for clock, (bins, seen) in clocks.items():
+        outside = {name: is_outside(scope, name, bins.stress[name]) for name in seen}
+        shares[clock] = _share(bins, np.any(list(outside.values()), axis=0))
+        for name in set(names) & set(seen):
+            if (share := _share(bins, outside[name])) >= _WORTH_A_WARNING:
+                found[name].append(f"{100 * share:.0f} % of the {clock}")
+    for name, parts in found.items():
+        if parts:
+            effect = "the forecast extrapolates" if name in scope.modelled else "a prior covers the change, not data"
+            remarks.warnings.append(
+                f"{name} is outside the tested range ({tested_range(scope, name)}) for {' and '.join(parts)}; "
+                f"{effect if acts(scope, name) else 'the model cannot see the difference'}."
+            )
+    present = {name for _, seen in clocks.values() for name in seen}
+    if blind := [name for name in names if name in present and not acts(scope, name) and not found[name]]:
+        blind = [name for name in blind if name not in scope.ranges or not tested_range(scope, name).startswith("only")]
+    if blind:
+        remarks.warnings.append(f"The model has no effect of {', '.join(blind)}, so that part of the use is ignored.")
+    return shares
+
+
+def _share(bins: Bins, chosen: np.ndarray) -> float:
+    return float(bins.weights @ chosen) / bins.total
+
+
+def unseen_clocks(scope: Scope, cycles: bool, remarks: Remarks) -> None:
+    if cycles and not scope.sees_cycling:
+        remarks.warnings.append(
+            "The model knows only ageing with time, so it cannot see the wear of this use's cycling; "
+            "the real loss may be larger."
+        )
+    if not scope.sees_storage:
+        remarks.warnings.append(
+            "The model knows only ageing with cycling, so it cannot see storage loss; in use that is slower than "
+            "the tests, the real loss will be larger."
+        )
+
+
+def tested_until(scope: Scope, days: np.ndarray, cycling: np.ndarray) -> float:
+    """The age in days at which the use passes the longest test on either clock."""
+    limits = [scope.max_days] if scope.sees_storage else []
+    if scope.sees_cycling and cycling[-1] > scope.max_cycling:
+        limits.append(float(np.interp(scope.max_cycling, np.r_[0, cycling], np.r_[0, days])))
+    return min(limits, default=np.inf)
+
+
+def beyond_tested_age(scope: Scope, days: float, cycling: float, remarks: Remarks) -> None:
+    if scope.sees_storage and days > 1.02 * scope.max_days:
+        remarks.warnings.append(
+            f"The age of {days / DAYS_PER_YEAR:.3g} years is beyond the tested range ({scope.max_days:,.0f} days, or "
+            f"{scope.max_days / DAYS_PER_YEAR:.2g} years); from there the forecast extrapolates."
+        )
+    if scope.sees_cycling and cycling > 1.02 * scope.max_cycling:
+        unit = UNIT_WORDS[scope.cycle_unit]
+        remarks.warnings.append(
+            f"The cycling of {cycling:,.0f} {unit} ({scope.cycle_unit}) is beyond the tested range "
+            f"({scope.max_cycling:,.0f} {unit}); from there the forecast extrapolates."
+        )
