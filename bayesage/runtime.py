@@ -20,6 +20,10 @@ def _cache_folder() -> Path | None:
 if "JAX_ENABLE_X64" not in os.environ:
     jax.config.update("jax_enable_x64", True)
 
+# Computing in the calling thread is what lets chains on threads use several cores.
+if "JAX_CPU_ENABLE_ASYNC_DISPATCH" not in os.environ:
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
+
 if getattr(jax.config, "jax_compilation_cache_dir", None) is None and (_folder := _cache_folder()):
     jax.config.update("jax_compilation_cache_dir", str(_folder))
     if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
