@@ -1,0 +1,29 @@
+"""The circuit's likelihood inside a PyMC model."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pymc as pm
+import pytensor
+
+from bayesage.circuit import likelihood
+from bayesage.circuit.likelihood import Design
+
+
+def build_model(design: Design, knots: np.ndarray) -> pm.Model:
+    """The same density that the fit samples: standard normal terms, and the curves that they make."""
+
+    def circuit(*blocks: jax.Array) -> tuple[jax.Array, ...]:
+        z = jnp.concatenate([block.ravel() for block in blocks])
+        curves = likelihood.parameters(z, design).curves
+        return likelihood.log_likelihood(z, design), curves.ocv, jnp.exp(curves.log_r), jnp.exp(curves.log_tau)
+
+    pairs = len(design.log_tau_centre)
+    with pm.Model(coords={"soc": knots, "element": range(pairs + 1), "pair": range(1, pairs + 1)}) as model:
+        blocks = [pm.Normal(f"{name}_z", shape=shape) for name, shape in likelihood.shapes(design).items()]
+        log_likelihood, ocv, resistance, tau = pytensor.wrap_jax(circuit)(*blocks)
+        pm.Deterministic("ocv_v", ocv, dims="soc")
+        pm.Deterministic("r_ohm", resistance, dims=("element", "soc"))
+        pm.Deterministic("tau_s", tau, dims=("pair", "soc"))
+        pm.Potential("voltage", log_likelihood)
+    return model
