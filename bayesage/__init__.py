@@ -20,6 +20,10 @@ _HOMES = {
     "card": "forecast.card",
     # fitting
     # use and forecasts
+    "EndOfLife": "forecast.life",
+    "Forecast": "forecast.result",
+    "Model": "forecast.model",
+    "Use": "usage.use",
     # decisions
     # circuit
     # report

@@ -16,6 +16,7 @@ _COMMAND_MODULES: tuple[str, ...] = (
     "check",
     # fitting
     # forecasts
+    "forecast",
     # laws and cards
     # decisions
     # circuit

@@ -8,6 +8,7 @@ from bayesage.units import DAYS_PER_YEAR
 from bayesage.usage.use import Use, flag
 
 CYCLING_STRESSES = ("dod", "c_charge", "c_discharge")
+DUTY_OF = {"efc": "efc_per_day", "throughput_ah": "ah_per_day", "odometer_km": "km_per_year"}
 UNIT_WORDS = {"efc": "full cycles", "throughput_ah": "Ah", "odometer_km": "km"}
 
 # Where nothing says how fast the tests ran, their whole throughput is spread over this time.
@@ -38,10 +39,9 @@ class Units:
         if converted is None:
             needs = {"throughput_ah": "nominal_ah", "odometer_km": "km_per_efc"}
             missing = " and ".join(flag(needs[unit]) for unit in (source, self.model) if not self.per_efc[unit])
-            direct = {"efc": "efc_per_day", "throughput_ah": "ah_per_day", "odometer_km": "km_per_year"}[self.model]
             raise InputError(
                 f"{what} is in {UNIT_WORDS[source]}, but this model counts cycling in {UNIT_WORDS[self.model]}. "
-                f"Give {missing} to convert it, or state the duty as {flag(direct)}."
+                f"Give {missing} to convert it, or state the duty as {flag(DUTY_OF[self.model])}."
             )
         return converted
 
@@ -67,7 +67,7 @@ def assumed_duty(scope: Scope, use: Use, units: Units) -> tuple[float, str | Non
     """The amount a day, in the model's unit, of a use that does not state it, and the note that says so."""
     if not scope.sees_cycling:
         return 0.0, None
-    option = flag({"throughput_ah": "ah_per_day", "odometer_km": "km_per_year"}.get(scope.cycle_unit, "efc_per_day"))
+    option = flag(DUTY_OF[scope.cycle_unit])
     cycles = any(use.stress.get(name) for name in CYCLING_STRESSES)
     # An SOC with no word of cycling is how people describe storage.
     stored = scope.sees_storage and not cycles and (use.soc_mean is not None or not scope.cycling_per_day)

@@ -1,8 +1,20 @@
 """What a fit and a card have in common."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
+from bayesage.errors import InputError
 from bayesage.forecast.ensemble import Ensemble
+from bayesage.laws import Rule
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayesage.forecast.result import Forecast
+    from bayesage.tables import ReadOptions, Source
+    from bayesage.usage.use import Usage
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -19,3 +31,73 @@ class Model:
     warnings: tuple[str, ...] = ()
     _ensemble: Ensemble
     _resistance: Ensemble | None = None
+
+    def forecast(
+        self,
+        use: "Usage | None" = None,
+        *,
+        years: float | None = None,
+        eol: float = 0.8,
+        eol_resistance: float | None = None,
+        cell: str | None = None,
+        history: "Source | None" = None,
+        factors: Mapping[str, str | float] | None = None,
+        rule: Rule = "cap",
+        draws: int = 4000,
+        point: bool = False,
+        seed: int = 0,
+        **settings: Any,
+    ) -> "Forecast":
+        """Paths of true SOH under a use, and the end of life that they give.
+
+        State the use by the keywords of `Use`, such as ``temperature_c=25, soc_mean=0.5`` or ``profile="week.csv"``.
+        Or give ``use``: a `Use`, a list of them that follow one another, or a TOML file.
+
+        ``years`` is the age to forecast to; by default it is long enough to see the end of life, up to 30 years.
+        ``eol`` is the SOH at end of life, and ``eol_resistance`` the multiple of the initial resistance.
+
+        The cell is a new one, unless ``cell`` names one of the fit or ``history`` holds another's check-ups.
+        ``factors`` gives the values of further factors in the fit. ``rule`` joins changes of stress at the same
+        capacity (``"cap"``) or the same age (``"cct"``). ``point`` gives the central curve alone.
+        """
+        from bayesage.forecast.run import forecast
+        from bayesage.usage.use import phases_from
+
+        return forecast(
+            self,
+            phases_from(use, settings),
+            years=years,
+            eol=eol,
+            eol_resistance=eol_resistance,
+            cell=cell,
+            history=history,
+            factors=factors,
+            rule=rule,
+            draws=draws,
+            point=point,
+            seed=seed,
+        )
+
+    def predict(
+        self,
+        query: "Source",
+        *,
+        history: "Source | None" = None,
+        point: bool = False,
+        seed: int = 0,
+        options: "ReadOptions | None" = None,
+    ) -> Any:
+        """What a check-up would measure at each row of ``query``, a check-up table without the measurement.
+
+        A cell that is in the fit, or in ``history``, is continued from its own check-ups. Any other is a new cell.
+        """
+        predict = import_module("bayesage.forecast.predict").predict
+        return predict(self, query, history=history, point=point, seed=seed, options=options)
+
+    def _checkups_of(self, cell: str) -> "pd.DataFrame":
+        raise InputError(
+            f"{self.name} holds no cells, so none is called {cell!r}. Give its check-ups as history (--history)."
+        )
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.name!r}: {self._ensemble.law.name}, {len(self._ensemble):,} draws)"

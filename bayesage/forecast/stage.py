@@ -1,27 +1,40 @@
 """One phase of a use, settled against a model: nothing in it is left unstated."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesage.errors import InputError
-from bayesage.forecast.duty import Units, assumed_duty, describe_duty, stated_duty
+from bayesage.forecast.duty import CYCLING_STRESSES, Units, assumed_duty, describe_duty, stated_duty
 from bayesage.forecast.scope import Scope
-from bayesage.forecast.tested import Remarks, settle, share_outside, unseen_clocks
-from bayesage.units import STRESSES
-from bayesage.usage.pattern import Pattern
+from bayesage.forecast.tested import acts, reference, settle, unseen_clocks
+from bayesage.units import DAYS_PER_YEAR, STRESSES
+from bayesage.usage.load import Swing
+from bayesage.usage.pattern import Pattern, Remarks
+from bayesage.usage.profile import reduced
 from bayesage.usage.use import Use, flag
+
+_SPOKEN = {
+    "temperature_c": "{:.3g} °C",
+    "soc_mean": "SOC {:.3g}",
+    "dod": "DOD {:.3g}",
+    "c_charge": "{:.3g}C charge",
+    "c_discharge": "{:.3g}C discharge",
+}
 
 
 @dataclass(frozen=True)
 class Stage:
-    """A pattern whose cycling is in the model's unit, and what one of that unit is in full cycles and in km."""
+    """A pattern whose cycling is in the model's unit, and what one of that unit is in full cycles and in km.
+
+    ``varying`` names the stresses that come from a profile or a climate. ``swing`` is that of a current or a power.
+    """
 
     pattern: Pattern
-    efc_per_unit: float = np.nan
-    km_per_unit: float = np.nan
-    description: str = ""
-    outside: dict[str, float] = field(default_factory=dict)
+    efc_per_unit: float
+    km_per_unit: float
+    description: str
+    varying: tuple[str, ...] = ()
+    swing: Swing | None = None
 
     def varied(self, duty: float, warmer_c: float) -> "Stage":
         storage, cycling = (
@@ -33,8 +46,12 @@ class Stage:
 
 
 def stage_of(scope: Scope, use: Use, remarks: Remarks) -> Stage:
-    if use.profile is not None or use.climate is not None:
-        raise InputError("Profiles are not read yet.")
+    stage = _constant(scope, use, remarks) if use.profile is None else _profile(scope, use, remarks)
+    unseen_clocks(scope, stage.pattern.cycling.total > 0, remarks)
+    return stage
+
+
+def _constant(scope: Scope, use: Use, remarks: Remarks) -> Stage:
     units = Units.of(scope, use)
     if stated := stated_duty(use):
         per_day, unit, name = stated
@@ -43,9 +60,45 @@ def stage_of(scope: Scope, use: Use, remarks: Remarks) -> Stage:
     else:
         (per_day, note), unit = assumed_duty(scope, use, units), units.model
         remarks.notes.extend([note] if note else [])
-    stress = settle(scope, use.stress, STRESSES, per_day > 0, remarks)
-    unseen_clocks(scope, per_day > 0, remarks)
+    fixed = STRESSES if use.climate is None else STRESSES[1:]
+    stress = settle(scope, use.stress, fixed, per_day > 0, remarks)
     efc, km = (units.convert(1.0, unit, target) for target in ("efc", "odometer_km"))
     pattern = Pattern.constant(stress, per_day, per_day * (efc or 0.0))
-    outside = share_outside(scope, pattern, (), remarks)
-    return Stage(pattern, efc or np.nan, km or np.nan, describe_duty(per_day, unit), outside)
+    words = _words(scope, {n: v for n, v in stress.items() if per_day > 0 or n not in CYCLING_STRESSES})
+    if per_day > 0 or scope.sees_cycling:
+        words.append(describe_duty(per_day, unit) if per_day > 0 else "no cycling")
+    if use.climate is not None:
+        climate = reduced(use)
+        remarks.notes.extend(climate.remarks.notes)
+        days = climate.pattern.storage.holding(**{n: float(v[0]) for n, v in pattern.storage.stress.items()})
+        pattern, words = Pattern(climate.pattern.days, days, days.scaled(per_day)), [climate.name, *words]
+    varying = tuple(name for name in STRESSES if name not in fixed)
+    return Stage(pattern, efc or np.nan, km or np.nan, ", ".join(words) or "as tested", varying)
+
+
+def _profile(scope: Scope, use: Use, remarks: Remarks) -> Stage:
+    found = reduced(use, scope.capacity_ah)
+    remarks.notes.extend(found.remarks.notes)
+    remarks.warnings.extend(found.remarks.warnings)
+    pattern, words = found.pattern, [found.name]
+    storage = pattern.storage.holding(**{name: reference(scope, name) for name in CYCLING_STRESSES})
+    cycling, varying = pattern.cycling, STRESSES
+    if not found.has_temperature:
+        # A stated temperature that the model cannot answer is reported with the rest of the profile, not refused.
+        stated = use.temperature_c is not None and not acts(scope, "temperature_c")
+        heat = settle(scope, {} if stated else use.stress, STRESSES[:1], True, Remarks() if stated else remarks)
+        heat = {"temperature_c": use.temperature_c} if use.temperature_c is not None else heat
+        storage, cycling = storage.holding(**heat), cycling.holding(**heat)
+        words, varying = words + _words(scope, heat), STRESSES if stated else STRESSES[1:]
+    if use.km_per_year is not None and pattern.cycling_per_day > 0:
+        use = replace(use, km_per_efc=max(use.km_per_year / DAYS_PER_YEAR / pattern.cycling_per_day, 1e-3))
+    # A load's `nominal_ah` is the size of the user's battery, which may be a pack of the tested cells.
+    units = Units.of(scope, replace(use, nominal_ah=None) if scope.capacity_ah else use)
+    per_efc = units.for_model(1.0, "efc", "A profile") if scope.sees_cycling and cycling.total > 0 else 1.0
+    km = (units.convert(1.0, "efc", "odometer_km") or np.nan) / per_efc
+    pattern = Pattern(pattern.days, storage, cycling.scaled(per_efc))
+    return Stage(pattern, 1 / per_efc, km, ", ".join(words), varying, found.swing)
+
+
+def _words(scope: Scope, stress: dict[str, float]) -> list[str]:
+    return [_SPOKEN[name].format(v) for name, v in stress.items() if acts(scope, name) or name in scope.ranges]

@@ -1,7 +1,6 @@
 """A use held against what the model has seen: what is assumed, ignored, refused or beyond the tests."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,18 +8,12 @@ from bayesage.errors import InputError
 from bayesage.forecast.duty import CYCLING_STRESSES, UNIT_WORDS
 from bayesage.forecast.scope import Scope
 from bayesage.units import DAYS_PER_YEAR, NEUTRAL_STRESS, STRESSES
-from bayesage.usage.pattern import Bins, Pattern
+from bayesage.usage.pattern import Bins, Pattern, Remarks
 from bayesage.usage.use import flag
 
 # A value this close to the tested range is the same condition.
 _SLACK = {"temperature_c": 0.5, "soc_mean": 0.01, "dod": 0.01, "c_charge": 0.01, "c_discharge": 0.01}
 _WORTH_A_WARNING = 0.005
-
-
-@dataclass
-class Remarks:
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
 
 
 def reference(scope: Scope, name: str) -> float:

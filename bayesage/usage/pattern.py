@@ -1,9 +1,17 @@
 """A use as a law needs it: the days and the cycles spent in each bin of stress, over one repeat."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+
+
+@dataclass
+class Remarks:
+    """What was assumed about a use, and why not to trust its forecast."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,17 @@
 import difflib
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bayesage.errors import InputError
 from bayesage.units import STRESSES
+
+if TYPE_CHECKING:
+    from bayesage.tables import ReadOptions
 
 DUTIES = ("efc_per_day", "ah_per_day", "km_per_year")
 
@@ -56,8 +59,8 @@ class Use:
 
     ``profile`` and ``climate`` are files or DataFrames. A climate gives the temperature of a profile or of a constant
     stress. A profile of current needs ``nominal_ah``, and one of power ``nominal_wh``; either starts at
-    ``initial_soc``. Swings of SOC below ``noise_gate`` are not cycles. ``years`` is the length of a phase, where one
-    use follows another.
+    ``initial_soc``. Swings of SOC below ``noise_gate`` are not cycles. ``reading`` says how to read the profile's file.
+    ``years`` is the length of a phase, where one use follows another.
     """
 
     temperature_c: float | None = None
@@ -77,6 +80,7 @@ class Use:
     initial_soc: float | None = None
     noise_gate: float | None = None
     discharge_negative: bool = False
+    reading: "ReadOptions | None" = None
     years: float | None = None
     # Files are read and counted once, however often the use is forecast.
     _memo: dict[Any, Any] = field(default_factory=dict, init=False)
@@ -133,6 +137,8 @@ class Use:
                     settings[name] = Path(folder) / value
                 elif name in ("profile", "climate") and isinstance(value, int | float | list | dict):
                     raise InputError(f"{name} is {value!r:.40}; give a file's name in quotes.")
+                elif name == "reading" and isinstance(value, str | int | float | list | dict):
+                    raise InputError("'reading' is for Python only; give the profile the usual column names.")
             return cls(**settings)
         except InputError as error:
             raise InputError(f"{where}: {error}" if where else str(error)) from None
@@ -143,7 +149,8 @@ class Use:
                 return repr(str(value))
             return f"{value:g}" if isinstance(value, float) else "True" if value is True else "<table>"
 
-        return f"Use({', '.join(f'{name}={shown(value)}' for name, value in self.stated().items())})"
+        stated = {name: value for name, value in self.stated().items() if name != "reading"}
+        return f"Use({', '.join(f'{name}={shown(value)}' for name, value in stated.items())})"
 
 
 _NAMES = tuple(one.name for one in fields(Use) if one.init)
@@ -158,6 +165,19 @@ def phases_of(use: Usage) -> tuple[Use, ...]:
     if isinstance(use, Use | Mapping):
         return (use if isinstance(use, Use) else Use.from_table(use),)
     return _in_turn(use, "", Path())
+
+
+def phases_from(use: Usage | None, settings: Mapping[str, Any]) -> tuple[Use, ...]:
+    """The phases of a call that takes either a ``use`` or the keywords of one."""
+    if use is None:
+        return (Use.from_table(settings),)
+    if stated := list(Use.from_table(settings).stated().keys() - {"reading"}):
+        raise InputError(f"{flag(min(stated))} cannot go with {flag('use')}; put it inside that use.")
+    return (
+        tuple(replace(phase, reading=settings["reading"]) for phase in phases_of(use))
+        if settings.get("reading")
+        else phases_of(use)
+    )
 
 
 def read_phases(path: str | PathLike[str]) -> tuple[Use, ...]:

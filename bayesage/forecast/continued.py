@@ -1,0 +1,74 @@
+"""A cell that has check-ups: its past, and the use that it goes on with unless another is stated."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesage.errors import InputError
+from bayesage.forecast.clocks import past_intervals
+from bayesage.forecast.course import Past
+from bayesage.forecast.duty import CYCLING_STRESSES, DUTY_OF, Units, describe_duty, stated_duty
+from bayesage.forecast.scope import Scope
+from bayesage.forecast.tested import acts
+from bayesage.tables import read_checkups
+from bayesage.units import DAYS_PER_YEAR, STRESSES
+from bayesage.usage.pattern import Remarks
+from bayesage.usage.use import Use, flag
+
+if TYPE_CHECKING:
+    from bayesage.forecast.model import Model
+
+
+@dataclass(frozen=True)
+class Continued:
+    rows: pd.DataFrame
+    past: Past
+
+    @classmethod
+    def of(cls, model: "Model", cell: str | None, history: Any, use: Use, remarks: Remarks) -> "Continued":
+        """A cell of the fit, or one of ``history``. ``use`` gives the sizes that convert its clocks."""
+        scope = model._ensemble.scope
+        rows = model._checkups_of(str(cell)) if history is None else _rows(cell, history, use, remarks)
+        units = Units.of(scope, use)
+        efc, km = (units.convert(1.0, units.model, target) or np.nan for target in ("efc", "odometer_km"))
+        if "days" not in rows:
+            remarks.notes.append("The cell's check-ups have no times, so years count from its last check-up.")
+        return cls(rows, Past(*past_intervals(scope, rows), efc, km))
+
+    def carried_on(self, scope: Scope, use: Use, remarks: Remarks) -> Use:
+        """The use, with what it leaves out taken from the cell's latest check-ups."""
+        past, settings, words = self.past, {}, []
+        # One interval's pace is noisy, so the duty is that of the last quarter of the cell's life.
+        recent = np.cumsum(past.days) > 0.75 * past.days.sum()
+        was_stored = not past.cycling[recent if recent.any() else slice(None)].any()
+        for name in STRESSES:
+            replaced = use.climate is not None if name == "temperature_c" else use.profile is not None
+            idle = was_stored and name in CYCLING_STRESSES
+            if name in self.rows and acts(scope, name) and not (name in use.stress or replaced or idle):
+                settings[name] = float(past.stress[name][-1])
+                words.append(f"{name} = {settings[name]:.4g}")
+        will_cycle = any(use.stress.get(name) for name in CYCLING_STRESSES)
+        unstated = use.profile is None and not stated_duty(use) and use.dod != 0 and not (was_stored and will_cycle)
+        if unstated and scope.sees_cycling and recent.any():
+            per_day = float(past.cycling[recent].sum() / past.days[recent].sum())
+            settings[DUTY_OF[scope.cycle_unit]] = per_day * (DAYS_PER_YEAR if scope.cycle_unit == "odometer_km" else 1)
+            words.append(describe_duty(per_day, scope.cycle_unit))
+        if settings.get("dod") == 0:
+            del settings["dod"]
+        if not settings:
+            return use
+        remarks.notes.append(f"The cell carries on as at its latest check-ups: {', '.join(words)}.")
+        return replace(use, **settings)  # type: ignore[arg-type]
+
+
+def _rows(cell: str | None, history: Any, use: Use, remarks: Remarks) -> pd.DataFrame:
+    checkups = read_checkups(history, use.reading if use.profile is None else None)
+    remarks.notes.extend(checkups.notes)
+    frame, names = checkups.frame, list(checkups.frame["cell"].unique())
+    if (cell is None and len(names) > 1) or (cell is not None and str(cell) not in names):
+        fault = f"holds {len(names):,} cells" if cell is None else f"has no cell {cell!r}"
+        some = ", ".join(map(repr, names[:5])) + ", ..." * (len(names) > 5)
+        raise InputError(f"{checkups.source} {fault}; choose one with {flag('cell')}: {some}.")
+    return frame if cell is None else frame[frame["cell"] == str(cell)]

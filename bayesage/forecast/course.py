@@ -1,0 +1,180 @@
+"""The course of a cell's life: its past, if it has one, then each phase of use. It gives an exposure on any grid."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayesage.errors import InputError
+from bayesage.forecast.scope import Scope
+from bayesage.forecast.stage import Stage, stage_of
+from bayesage.forecast.tested import acts, reference, share_outside
+from bayesage.laws import Clock, Exposure, Law, Rule
+from bayesage.units import DAYS_PER_YEAR, STRESSES
+from bayesage.usage.pattern import Pattern, Remarks
+from bayesage.usage.use import Use
+
+# Bins are padded to a multiple of this, so that different profiles share compiled code.
+_BLOCK = 256
+
+Part = tuple[np.ndarray, Mapping[str, np.ndarray]]
+
+
+@dataclass(frozen=True)
+class Past:
+    """A cell's life so far, as the intervals between its check-ups."""
+
+    days: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    cycling: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    stress: Mapping[str, np.ndarray] = field(default_factory=lambda: dict.fromkeys(STRESSES, np.zeros(0)))
+    efc_per_unit: float = 1.0
+    km_per_unit: float = 0.0
+
+    def __len__(self) -> int:
+        return len(self.days)
+
+
+@dataclass(frozen=True)
+class Lived:
+    """An exposure, and at the end of each of its intervals the age, the full cycles and the distance so far.
+
+    ``efc`` and ``km`` are NaN where nothing converts the duty into them. ``cycling`` is in the model's own unit.
+    """
+
+    exposure: Exposure
+    days: np.ndarray
+    efc: np.ndarray
+    km: np.ndarray
+    cycling: np.ndarray
+
+
+@dataclass(frozen=True)
+class Course:
+    """``starts`` holds the age in days at which each stage begins. The last stage never ends."""
+
+    scope: Scope
+    stages: tuple[Stage, ...]
+    starts: np.ndarray
+    outside: tuple[Mapping[str, float], ...]
+    rule: Rule
+    past: Past
+
+    @classmethod
+    def of(
+        cls,
+        law: Law,
+        scope: Scope,
+        phases: Sequence[Use],
+        remarks: Remarks,
+        *,
+        rule: Rule = "cap",
+        past: Past | None = None,
+        duty: float = 1.0,
+        warmer_c: float = 0.0,
+    ) -> "Course":
+        check_rule(law, rule)
+        stages, outside, past = [], [], past or Past()
+        for number, phase in enumerate(phases, 1):
+            own, label = Remarks(), f"Phase {number}: " * (len(phases) > 1)
+            try:
+                stages.append(stage := stage_of(scope, phase, own).varied(duty, warmer_c))
+            except InputError as error:
+                raise InputError(f"{label}{error}") from None
+            outside.append(share_outside(scope, stage.pattern, stage.varying, own))
+            remarks.notes.extend(label + note for note in own.notes)
+            remarks.warnings.extend(label + warning for warning in own.warnings)
+        starts = np.cumsum([past.days.sum(), *((phase.years or 0.0) * DAYS_PER_YEAR for phase in phases[:-1])])
+        return cls(scope, tuple(stages), starts, tuple(outside), rule, past)
+
+    @property
+    def fades(self) -> bool:
+        """Whether the stress depends on the capacity that is left."""
+        return any(stage.swing for stage in self.stages)
+
+    def spent(self, days: np.ndarray) -> list[np.ndarray]:
+        """The days spent in each stage by each age."""
+        return [np.clip(days, a, b) - a for a, b in zip(self.starts, [*self.starts[1:], np.inf], strict=True)]
+
+    def lived(self, days: np.ndarray, soh: np.ndarray | None = None) -> Lived:
+        """The past's intervals, then one that ends at each of ``days``.
+
+        ``soh``, with one value for each of all those intervals, is the fade that a load of current or power meets.
+        """
+        past, storage, cycling = self.past, [], []
+        health = np.ones(len(days)) if soh is None else (soh + np.r_[soh[0], soh[:-1]])[len(past) :] / 2
+        done = []
+        for stage, spent in zip(self.stages, self.spent(days), strict=True):
+            done.append(np.zeros(len(days)))
+            for pattern, weight in _by_fade(stage, health):
+                for parts, bins in ((storage, pattern.storage), (cycling, pattern.cycling)):
+                    step = np.maximum(np.diff(bins.by(spent / pattern.days), axis=0, prepend=0.0), 0.0)
+                    parts.append((step * weight[:, None], bins.stress))
+                done[-1] += cycling[-1][0].sum(axis=1)
+
+        def total(before: float, sizes: Sequence[float]) -> np.ndarray:
+            future = sum(np.where(steps > 0, steps * size, 0.0) for steps, size in zip(done, sizes, strict=True))
+            return np.cumsum(np.r_[np.where(past.cycling > 0, past.cycling * before, 0.0), future])
+
+        before = Exposure.of_intervals(past.days, past.cycling * np.nan_to_num(past.efc_per_unit), past.stress)
+        exposure = Exposure(
+            self._clock((past.days, before.storage.stress), storage, self.scope.sees_storage),
+            self._clock((past.cycling, past.stress), cycling, self.scope.sees_cycling),
+        )
+        return Lived(
+            exposure,
+            np.r_[np.cumsum(past.days), days],
+            total(past.efc_per_unit, [stage.efc_per_unit for stage in self.stages]),
+            total(past.km_per_unit, [stage.km_per_unit for stage in self.stages]),
+            total(1.0, [1.0] * len(done)),
+        )
+
+    def _clock(self, past: Part, future: Sequence[Part], seen: bool) -> Clock:
+        plain = len(self.stages) == 1 and self.stages[0].pattern.is_constant and not self.fades
+        step, stress = _in_a_row(past, future[0]) if plain else _side_by_side(past, future)
+        for name in STRESSES:
+            if not acts(self.scope, name):
+                stress[name] = np.full(step.shape[-1], reference(self.scope, name))
+        if "c_rate" in stress:
+            stress["c_rate"] = stress["c_rate"] * self.scope.sees_cycling
+        return Clock(step * seen, stress, binned=not plain, rule=self.rule)
+
+
+def check_rule(law: Law, rule: str) -> None:
+    if rule not in ("cap", "cct"):
+        raise InputError(f"rule (--rule) is {rule!r}; give 'cap' (same capacity) or 'cct' (same age).")
+    if rule != "cap" and rule not in law.rules:
+        raise InputError(f"The rule {rule!r} does not apply to the law {law.name!r}; leave out rule (--rule).")
+
+
+def _by_fade(stage: Stage, health: np.ndarray) -> list[tuple[Pattern, np.ndarray]]:
+    """The stage's pattern at each level of fade, and its weight in each interval."""
+    if stage.swing is None:
+        return [(stage.pattern, np.ones(len(health)))]
+    levels = stage.swing.levels
+    return [
+        (stage.swing.faded(stage.pattern, level), np.interp(-health, -levels, only))
+        for level, only in zip(levels, np.eye(len(levels)), strict=True)
+    ]
+
+
+def _in_a_row(past: Part, future: Part) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    step, stress = future
+    return np.r_[past[0], step[:, 0]], {n: np.r_[past[1][n], np.repeat(stress[n], len(step))] for n in past[1]}
+
+
+def _side_by_side(past: Part, future: Sequence[Part]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    names, rows = list(past[1]), len(past[0])
+    distinct, which = np.unique(np.column_stack([past[1][name] for name in names]), axis=0, return_inverse=True)
+    ahead = np.hstack([step for step, _ in future])
+    used = len(distinct) + ahead.shape[1]
+    block = _BLOCK if used > 8 else 8
+    step = np.zeros((rows + len(ahead), -(-used // block) * block))
+    step[np.arange(rows), which.ravel()] = past[0]
+    step[rows:, len(distinct) : used] = ahead
+    stress = {}
+    for column, name in enumerate(names):
+        values = np.concatenate([distinct[:, column], *(part[name] for _, part in future)])
+        # Unused bins take a stress that does occur, so that no law is shown one at which it is undefined.
+        stress[name] = np.pad(values, (0, step.shape[1] - used))
+    empty = ~step.any(axis=0)
+    return step, {name: np.where(empty, values[np.argmin(empty)], values) for name, values in stress.items()}

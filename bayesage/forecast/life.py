@@ -1,0 +1,105 @@
+"""When paths of SOH first reach a threshold."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesage.units import DAYS_PER_YEAR, QUANTILES
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EndOfLife:
+    """The time to a threshold, draw by draw.
+
+    ``years`` and ``efc`` are infinite for a draw that does not get there within ``horizon_years``. Such draws are
+    kept, so a quantile is None where too few get there.
+    """
+
+    threshold: float
+    horizon_years: float
+    years: np.ndarray
+    efc: np.ndarray
+
+    @property
+    def probability(self) -> float:
+        """The probability of getting there by the horizon."""
+        return float(np.isfinite(self.years).mean())
+
+    def quantile(self, share: float) -> float | None:
+        """The years by which that share of cells has got there."""
+        return finite_quantile(self.years, share)
+
+    @property
+    def q05(self) -> float | None:
+        return self.quantile(0.05)
+
+    @property
+    def q50(self) -> float | None:
+        return self.quantile(0.5)
+
+    @property
+    def q95(self) -> float | None:
+        return self.quantile(0.95)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The quantiles in years and in full cycles."""
+        columns = {name: list(quantiles(getattr(self, name)).values()) for name in ("years", "efc")}
+        return pd.DataFrame(columns, index=pd.Index(list(QUANTILES), name="quantile"), dtype=float)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The probability of having got there, against time."""
+        from bayesage.plots.forecast import plot_end_of_life
+
+        return plot_end_of_life(self, ax)
+
+    def __str__(self) -> str:
+        horizon = f"{self.horizon_years:.3g}"
+        low, median, high = (
+            f"over {horizon}" if years is None else f"{years:.3g}" for years in (self.q05, self.q50, self.q95)
+        )
+        if len(self.years) == 1:
+            return f"{median} years"
+        band = "" if self.q05 is None else f" (90 % band: {low} to {high})"
+        return f"{median} years{band}; {percent(self.probability)} get there within {horizon} years"
+
+    def __repr__(self) -> str:
+        return f"EndOfLife({self.threshold:g}: {self})"
+
+
+def percent(share: float) -> str:
+    """A share, never rounded to a certainty that the draws do not show."""
+    return "under 1 %" if share < 0.01 else "over 99 %" if share > 0.99 else f"{100 * share:.0f} %"
+
+
+def finite_quantile(values: np.ndarray, share: float) -> float | None:
+    value = float(np.quantile(values, share, method="inverted_cdf"))
+    return value if np.isfinite(value) else None
+
+
+def quantiles(values: np.ndarray) -> dict[str, float | None]:
+    return {name: finite_quantile(values, share) for name, share in QUANTILES.items()}
+
+
+def first_crossing(days: np.ndarray, efc: np.ndarray, soh: np.ndarray, floor: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The years and full cycles at which each ``soh[draw]`` first falls to ``floor``, one value or one an age."""
+    floor = np.broadcast_to(floor, days.shape)
+    below = soh <= floor
+    after = below.argmax(axis=1)
+    before, draw = np.maximum(after - 1, 0), np.arange(len(soh))
+    early, late, wanted = 1 - soh[draw, before], 1 - soh[draw, after], 1 - floor[after]
+    with np.errstate(all="ignore"):
+        straight = (wanted - early) / (late - early)
+        # Loss is close to a power of age, so it is a straight line on logarithmic axes.
+        ratio = days[after] / days[before]
+        curved = (ratio ** (np.log(wanted / early) / np.log(late / early)) - 1) / (ratio - 1)
+    part = np.nan_to_num(np.where(np.isfinite(curved) & (early > 0), curved, straight)).clip(0.0, 1.0)
+    years, cycles = (
+        np.where(below[draw, after], clock[before] + part * (clock[after] - clock[before]), np.inf)
+        for clock in (days / DAYS_PER_YEAR, efc)
+    )
+    return years, cycles

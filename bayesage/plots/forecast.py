@@ -1,0 +1,57 @@
+"""The forecast's fan, and the distribution of end of life."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesage.plots.style import BLUE, GREY, INK, PALE, RED, fan, new_axes, plain
+from bayesage.units import DAYS_PER_YEAR, QUANTILES
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bayesage.forecast.life import EndOfLife
+    from bayesage.forecast.result import Forecast
+
+
+def plot_forecast(forecast: "Forecast", ax: "Axes | None" = None) -> "Axes":
+    """SOH against age, with its bands, the end of life, and the ages that the tests covered."""
+    ax, frame, life = new_axes(ax), forecast.to_frame(), forecast.eol()
+    years, horizon = frame["days"] / DAYS_PER_YEAR, forecast.horizon_years
+    bands = {"q50": frame["soh"]} if "soh" in frame else {name: frame[f"soh_{name}"] for name in QUANTILES}
+    fan(ax, years, bands, label="central curve" if "soh" in frame else None)
+    if np.isfinite(forecast.tested_years):
+        ax.axvspan(0, min(forecast.tested_years, horizon), color=PALE, alpha=0.8, lw=0, zorder=0, label="tested ages")
+    if forecast.age_years:
+        ax.axvline(forecast.age_years, color=GREY, linewidth=1, linestyle=":", label="last check-up")
+    ax.axhline(life.threshold, color=RED, linewidth=1, linestyle="--", label=f"end of life, {life.threshold:g}")
+    if life.q05 is not None:
+        ax.plot([life.q05, life.q95 or horizon], [life.threshold] * 2, color=RED, linewidth=3, solid_capstyle="butt")
+    if life.q50 is not None:
+        ax.plot(life.q50, life.threshold, "o", color=RED, markeredgecolor="white")
+        where = (life.q50, life.threshold)
+        side, shift = ("right", (-6, -14)) if life.q50 > 0.8 * horizon else ("left", (6, 6))
+        ax.annotate(f"{life.q50:.3g} years", where, shift, textcoords="offset points", ha=side, color=RED)
+    lowest = min(float(band.min()) for band in bands.values())
+    highest = max(float(band.max()) for band in bands.values())
+    ax.set_ylim(max(min(lowest, life.threshold) - 0.03, life.threshold - 0.3, 0.0), max(highest, 1.0) + 0.01)
+    ax.set(xlim=(0, horizon), xlabel="Age (years)", ylabel="State of health")
+    ax.set_title(plain(f"{forecast.model}: {forecast.use}"), loc="left", fontsize="medium", color=INK, wrap=True)
+    ax.legend(loc="lower left", fontsize="small", framealpha=0.85, edgecolor="none")
+    return ax
+
+
+def plot_end_of_life(life: "EndOfLife", ax: "Axes | None" = None) -> "Axes":
+    """The probability of having reached the threshold, against time."""
+    ax = new_axes(ax)
+    reached = np.sort(life.years[np.isfinite(life.years)])
+    share = 100 * np.arange(len(reached) + 1) / len(life.years)
+    ax.step(np.r_[0, reached, life.horizon_years], np.r_[share, share[-1]], where="post", color=BLUE, linewidth=1.8)
+    for percent, years in ((5, life.q05), (50, life.q50), (95, life.q95)):
+        if years is not None and len(life.years) > 1:
+            ax.plot(years, percent, "o", color=BLUE, markeredgecolor="white")
+            side, shift = ("right", (-8, 2)) if years > 0.7 * life.horizon_years else ("left", (8, -8))
+            ax.annotate(f"{percent} % by {years:.3g}", (years, percent), shift, textcoords="offset points", ha=side)
+    what = f"SOH {life.threshold:g}" if life.threshold <= 1 else f"{life.threshold:g} × initial resistance"
+    ax.set(xlim=(0, life.horizon_years), ylim=(-2, 102), xlabel="Years", ylabel=f"Probability of reaching {what} (%)")
+    return ax
