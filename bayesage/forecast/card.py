@@ -13,6 +13,7 @@ from bayesage.forecast.card_file import Sheet, list_coefficients, read_sheet, sp
 from bayesage.forecast.card_noise import noisy_coefficients
 from bayesage.forecast.ensemble import Ensemble
 from bayesage.forecast.model import Model
+from bayesage.laws import Exposure
 from bayesage.units import QUANTILES
 
 if TYPE_CHECKING:
@@ -67,6 +68,14 @@ def _settings(sheet: Sheet, given: Mapping[str, Any]) -> dict[str, float]:
     return values
 
 
+def _check_values(sheet: Sheet, coefficients: Mapping[str, float]) -> None:
+    try:
+        if sheet.law.check:
+            sheet.law.check(Exposure.steady(), coefficients)
+    except InputError as error:
+        raise InputError(f"{sheet.where}: {error}") from error
+
+
 def card_of(sheet: Sheet, given: Mapping[str, Any]) -> Card:
     settings = _settings(sheet, given)
     notes = [f"{sheet.name}: {caveat}" for caveat in sheet.caveats]
@@ -75,7 +84,9 @@ def card_of(sheet: Sheet, given: Mapping[str, Any]) -> Card:
             raise InputError(f"{sheet.where} holds joint draws, so one coefficient cannot be set alone. Drop --set.")
         raise InputError(f"{sheet.where}: cards with a posterior cannot be read yet.")
     else:
-        draws = noisy_coefficients(sheet.law, {**sheet.coefficients, **settings}, sheet.noise, sheet.scope)
+        printed = {**sheet.coefficients, **settings}
+        _check_values(sheet, printed)
+        draws = noisy_coefficients(sheet.law, printed, sheet.noise, sheet.scope)
         ensemble = Ensemble(sheet.law, draws, sheet.scope)
         notes.insert(0, f"The bands of {sheet.name} are assumed, not fitted. {sheet.noise.basis}")
         notes += [f"{name} is set to {value:g}." for name, value in settings.items()]

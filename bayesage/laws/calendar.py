@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from bayesage.laws.exposure import Exposure, Loss
 from bayesage.laws.law import Law, Scales
 from bayesage.laws.priors import LogNormal, Normal, Prior
-from bayesage.laws.shared import loss_prior, own_age, power_of_age
+from bayesage.laws.shared import loss_prior, own_age, power_of_age, require
 
 SOURCE = "Gao and Lei 2023, Semi-empirical ageing model development of traction battery, MSc thesis, Chalmers"
 
@@ -29,7 +29,7 @@ def arrhenius_calendar(
     clock = exposure.storage
     log_stress = _log_stress(clock.temperature_c, clock.soc_mean, soc_exponent, activation_energy)
     ages = (clock.soc_mean > 0) | (soc_exponent == 0)
-    return Loss(storage=power_of_age(clock, jnp.log(scale / 100) + log_stress, time_exponent, ages))
+    return Loss(storage=power_of_age(clock, scale / 100 * ages, log_stress, time_exponent))
 
 
 def priors(scales: Scales) -> dict[str, Prior]:
@@ -53,6 +53,10 @@ def coefficients(parameters: Mapping[str, Any], scales: Scales) -> dict[str, Any
     return {**p, "scale": 100 * p["reference_loss"] * jnp.exp(-log_shape)}
 
 
+def check(exposure: Exposure, coefficients: Mapping[str, Any]) -> None:
+    require(coefficients, positive=["time_exponent"], not_negative=["scale"])
+
+
 ARRHENIUS_CALENDAR = Law(
     name="arrhenius-calendar",
     summary="storage loss from SOC, temperature and time",
@@ -60,6 +64,7 @@ ARRHENIUS_CALENDAR = Law(
     function=arrhenius_calendar,
     priors=priors,
     coefficients=coefficients,
+    check=check,
     clocks=("days",),
     stresses=("temperature_c", "soc_mean"),
     symbols={"b1": "scale", "b2": "soc_exponent", "b3": "time_exponent", "b4": "activation_energy"},

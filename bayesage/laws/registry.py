@@ -8,10 +8,20 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 from bayesage.errors import InputError
-from bayesage.laws import calendar
+from bayesage.laws import calendar, calendar_cycling, cycling, knee_current, markov, quadratic, sei, throughput
 from bayesage.laws.law import Law
 
-BUILT_IN = (calendar.ARRHENIUS_CALENDAR,)
+BUILT_IN = (
+    calendar.ARRHENIUS_CALENDAR,
+    cycling.STRESS_CYCLING,
+    calendar_cycling.CALENDAR_CYCLING,
+    quadratic.QUADRATIC_BASELINE,
+    sei.SEI_ODE,
+    knee_current.KNEE_CURRENT,
+    throughput.THROUGHPUT,
+    markov.MARKOV,
+    markov.MARKOV_KNEE,
+)
 
 _ADDED: dict[str, Law] = {}
 
