@@ -18,6 +18,7 @@ _HOMES = {
     # laws
     "Card": "forecast.card",
     "card": "forecast.card",
+    "cards": "forecast.catalogue",
     # fitting
     # use and forecasts
     "EndOfLife": "forecast.life",

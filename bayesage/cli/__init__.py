@@ -18,6 +18,7 @@ _COMMAND_MODULES: tuple[str, ...] = (
     # forecasts
     "forecast",
     # laws and cards
+    "catalogue",
     # decisions
     # circuit
 )

@@ -5,12 +5,12 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from bayesage import bundled
 from bayesage.errors import InputError
 from bayesage.files import read_toml
+from bayesage.forecast.catalogue import find_card
 from bayesage.forecast.fields import Fields
 from bayesage.forecast.scope import Scope
 from bayesage.laws import Law, get_law
@@ -62,20 +62,6 @@ class Sheet:
     ask: Mapping[str, str]
     noise: Noise | None
     posterior: Mapping[str, Any] | None
-
-
-def bundled_cards() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(bundled.MODELS.glob("*.toml"))}
-
-
-def find_card(name_or_path: str | PathLike[str]) -> Path:
-    known = bundled_cards()
-    if isinstance(name_or_path, str) and name_or_path in known:
-        return known[name_or_path]
-    path = Path(name_or_path)
-    if path.suffix or len(path.parts) > 1 or path.is_file():
-        return path
-    raise InputError(f"{str(name_or_path)!r} is neither a file nor a card's name. The cards are {', '.join(known)}.")
 
 
 def spoken_name(law: Law, key: str) -> str | None:
