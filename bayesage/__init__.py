@@ -24,9 +24,17 @@ _HOMES = {
     "EndOfLife": "forecast.life",
     "Forecast": "forecast.result",
     "Model": "forecast.model",
+    "Stepper": "forecast.stepping",
     "Use": "usage.use",
     # decisions
     # circuit
+    "Circuit": "circuit.circuit",
+    "RouteStudy": "circuit.routes",
+    "Simulation": "circuit.simulation",
+    "Vehicle": "circuit.vehicle",
+    "fit_circuit": "circuit.fitting",
+    "load_circuit": "circuit.circuit",
+    "route_study": "circuit.routes",
     # report
 }
 

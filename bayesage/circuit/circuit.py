@@ -1,6 +1,7 @@
 """A fitted or loaded circuit, and what can be asked of it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -10,13 +11,18 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bayesage import files
+from bayesage.circuit import ageing
 from bayesage.circuit.cell import Cell, element_names
 from bayesage.circuit.circuit_file import cell_from, circuit_text
 from bayesage.circuit.likelihood import Design
 from bayesage.circuit.simulation import Simulation, read_demand, simulate
 from bayesage.errors import InputError
-from bayesage.forecast.card_file import find_card
+from bayesage.forecast.catalogue import find_card
 from bayesage.forecast.fields import Fields
+from bayesage.forecast.model import Model
+from bayesage.forecast.result import Forecast, checked_soh
+from bayesage.forecast.run import checked_seed
+from bayesage.limits import check_draws, check_years
 from bayesage.tables import ReadOptions, Source
 from bayesage.usage.use import checked_number
 
@@ -29,6 +35,7 @@ _BOUNDS = {
     "capacity_ah": (1e-9, 1e9, "give the capacity when new, in Ah"),
     "initial_soc": (0.0, 1.0, "give a fraction, so 0.8 for 80 %"),
     "temperature_c": (-80.0, 150.0, "give degrees Celsius, not kelvin"),
+    "c_charge": (0.001, 100.0, "give a C-rate with no sign, so 0.5 for two hours from empty to full"),
     "min_voltage_v": _VOLTS,
     "max_voltage_v": _VOLTS,
 }
@@ -118,6 +125,49 @@ class Circuit:
         demand = read_demand(self._cell, profile, reading, initial_soc, discharge_negative, temperature_c)
         result = simulate(self._cell, demand, initial_soc, (low, high))
         return Simulation(result._frame, (*self.caveats, *result.notes), (*self.warnings, *result.warnings))
+
+    def forecast(
+        self,
+        model: Model,
+        profile: Source,
+        *,
+        initial_soc: float,
+        years: float = 10.0,
+        eol: float = 0.8,
+        discharge_negative: bool = False,
+        temperature_c: float | None = None,
+        c_charge: float = 0.5,
+        factors: Mapping[str, str | float] | None = None,
+        draws: int = 1000,
+        point: bool = False,
+        seed: int = 0,
+        reading: ReadOptions | None = None,
+    ) -> Forecast:
+        """Age the cell by a fit or a card, under one cell's ``power_w`` or ``current_a``, repeated for ``years``.
+
+        Lost capacity feeds back, and so does resistance where ``model`` has it. Every repeat starts at
+        ``initial_soc``; one that ends elsewhere is brought back at ``c_charge``.
+        """
+        if not isinstance(model, Model):
+            raise InputError(f"model is {model!r:.60}; give a fit or a card, as from bayesage.load.")
+        initial_soc, c_charge = checked("initial_soc", initial_soc), checked("c_charge", c_charge)
+        temperature_c = None if temperature_c is None else checked("temperature_c", temperature_c)
+        demand = read_demand(self._cell, profile, reading, initial_soc, discharge_negative, temperature_c)
+        notes, warnings = self._cell.temperature_remarks(demand.temperature_c)
+        if demand.temperature_c is None and self._cell.tested_c is not None:
+            demand = replace(demand, temperature_c=self._cell.reference_c)
+        result = ageing.forecast(
+            model,
+            ageing.duty_of(self._cell, demand, initial_soc, c_charge),
+            demand.table.source,
+            years=check_years(years),
+            eol=checked_soh(eol),
+            draws=None if point else check_draws(draws),
+            seed=checked_seed(seed),
+            factors=factors,
+        )
+        notes = [*self.caveats, *demand.table.notes, *notes, *result.notes]
+        return replace(result, notes=tuple(notes), warnings=(*self.warnings, *warnings, *result.warnings))
 
     def __repr__(self) -> str:
         cell = self._cell

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from numbers import Integral
 from pathlib import PurePath
 from typing import Any
 
@@ -18,6 +17,7 @@ from bayesage.circuit.likelihood import Design, Parameters
 from bayesage.circuit.pulses import PulseTest, understand
 from bayesage.circuit.windows import Windows, windows_of
 from bayesage.errors import InputError
+from bayesage.forecast.run import checked_seed
 from bayesage.inference.convergence import Convergence
 from bayesage.inference.mode import find_mode, laplace_root
 from bayesage.inference.sampling import objective_of, sample
@@ -139,11 +139,9 @@ def fit_circuit(
     net charge) and ``temperature_c``. It starts full unless ``initial_soc`` says otherwise. ``initial_soc`` and
     ``temperature_c`` take one value, or one for each test. Without ``pairs``, the evidence chooses one RC pair or two.
     """
-    capacity_ah = checked("capacity_ah", capacity_ah)
+    capacity_ah, seed = checked("capacity_ah", capacity_ah), checked_seed(seed)
     if pairs not in (None, 1, 2):
         raise InputError(f"pairs (--pairs) is {pairs!r}; give 1 or 2, or leave it out to let the data choose.")
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"seed (--seed) is {seed!r}; give a whole number of 0 or more.")
     sources: list[Any] = list(pulses) if isinstance(pulses, list | tuple) else [pulses]
     if not sources:
         raise InputError("No pulse test was given; give a file or a DataFrame.")
@@ -183,7 +181,7 @@ def fit_circuit(
         )
 
     design, (_, mode, root) = designs[chosen], peaks[chosen]
-    sampled = sample(likelihood.energy, design, mode, root=root, seed=int(seed), named=partial(_named, design, knots))
+    sampled = sample(likelihood.energy, design, mode, root=root, seed=seed, named=partial(_named, design, knots))
     curves, error, _ = _draws(sampled.z, design)
     kept = np.linspace(0, len(error) - 1, _KEPT_DRAWS).astype(int)
     curves = Curves(*(np.concatenate([np.median(values, axis=0)[None], values[kept]]) for values in curves))

@@ -1,0 +1,200 @@
+"""The circuit joined to an ageing model: the demand gives SOC, SOC ages the cell, and the aged cell changes the SOC.
+
+One repeat of the duty is simulated at nodes of a grid in capacity and resistance, as the cell reaches them. Between
+nodes the stress is interpolated, so the cost does not depend on the years.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from bayesage.circuit.duty import Duty
+from bayesage.errors import InputError
+from bayesage.forecast.course import Course, Lived
+from bayesage.forecast.ensemble import Ensemble, Paths
+from bayesage.forecast.model import Model
+from bayesage.forecast.tested import acts, beyond_tested_age
+from bayesage.laws import Clock, Exposure
+from bayesage.usage.pattern import Remarks
+from bayesage.usage.use import Use
+
+_SOH_STEP, _LOG_GROWTH_STEP = 0.04, 0.2
+_SOH_RANGE, _GROWTH_RANGE = (0.12, 1.2), (0.5, 8.0)
+_MOST_PASSES, _SETTLED = 12, 1e-5
+_BLOCK = 1024
+
+Node = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Coupled:
+    """``growth[draw, i]`` is resistance over its initial value, where that is modelled.
+
+    ``needed[draw, i]`` is the SOH below which the duty is not served in full. ``top_up`` and ``lowest_soc`` are those
+    of a new cell's repeat.
+    """
+
+    lived: Lived
+    paths: Paths
+    growth: np.ndarray | None
+    needed: np.ndarray
+    top_up: float
+    lowest_soc: float
+    outside: Mapping[str, float]
+    remarks: Remarks
+
+    @property
+    def soh(self) -> np.ndarray:
+        return self.paths.soh[:, 0]
+
+
+def _weights(soh: np.ndarray, growth: np.ndarray) -> dict[Node, np.ndarray]:
+    """Each node's weight in each interval, by the cell's state half way through it."""
+    soh, growth = ((values + np.r_[1.0, values[:-1]]) / 2 for values in (soh, growth))
+    places = (1 - np.clip(soh, *_SOH_RANGE)) / _SOH_STEP, np.log(np.clip(growth, *_GROWTH_RANGE)) / _LOG_GROWTH_STEP
+    hats = [
+        {
+            k: np.maximum(1 - np.abs(place - k), 0)
+            for k in range(int(np.floor(place.min())), int(np.ceil(place.max())) + 1)
+        }
+        for place in places
+    ]
+    weights = {(i, j): hats[0][i] * hats[1][j] for i, j in product(*hats)}
+    return {node: weight for node, weight in weights.items() if weight.any()}
+
+
+def _blended(clocks: list[Clock], weights: list[np.ndarray]) -> Clock:
+    """Binned clocks side by side, each weighted by interval, padded so that different blends share compiled code."""
+    step = np.hstack([clock.step * weight[:, None] for clock, weight in zip(clocks, weights, strict=True)])
+    used = np.flatnonzero(step.any(axis=0)) if step.any() else np.zeros(1, int)
+    padding = -len(used) % _BLOCK
+    stress = {
+        name: np.pad(np.concatenate([clock.stress[name] for clock in clocks])[used], (0, padding), mode="edge")
+        for name in clocks[0].stress
+    }
+    return replace(clocks[0], step=np.pad(step[:, used], ((0, 0), (0, padding))), stress=stress, binned=True)
+
+
+def _as_bins(clock: Clock) -> Clock:
+    """A duty that never moves the SOC comes as one constant stress."""
+    if clock.binned:
+        return clock
+    return replace(clock, step=clock.step[:, None], stress={n: v[:1] for n, v in clock.stress.items()}, binned=True)
+
+
+@dataclass
+class _Grid:
+    """The life under the duty of a cell that stayed at one node, worked out when the node is first needed."""
+
+    ensemble: Ensemble
+    duty: Duty
+    days: np.ndarray
+    km_per_year: float | None
+    lives: dict[Node, Lived] = field(default_factory=dict)
+    courses: dict[Node, Course] = field(default_factory=dict)
+    remarks: dict[Node, Remarks] = field(default_factory=dict)
+
+    def _add(self, nodes: list[Node]) -> None:
+        soh, growth = np.array([(1 - i * _SOH_STEP, np.exp(j * _LOG_GROWTH_STEP)) for i, j in nodes]).T
+        law, scope = self.ensemble.law, self.ensemble.scope
+        for node, health, repeat in zip(nodes, soh, self.duty.repeats(soh, growth), strict=True):
+            # SOC is a share of the present capacity, while full cycles and C-rates count in the new capacity.
+            distance = None if self.km_per_year is None else self.km_per_year / health
+            use = Use(profile=repeat.profile, noise_gate=0.0, km_per_year=distance)
+            self.remarks[node] = Remarks()
+            self.courses[node] = Course.of(law, scope, [use], self.remarks[node], duty=float(health))
+            lived = self.courses[node].lived(self.days)
+            storage, cycling = _as_bins(lived.exposure.storage), _as_bins(lived.exposure.cycling)
+            rates = {name: cycling.stress[name] * health for name in ("c_charge", "c_discharge") if acts(scope, name)}
+            cycling = replace(cycling, stress={**cycling.stress, **rates})
+            self.lives[node] = replace(lived, exposure=Exposure(storage, cycling))
+
+    def lived(self, soh: np.ndarray, growth: np.ndarray) -> Lived:
+        """The life of a cell whose capacity and resistance follow those paths."""
+        by_node = _weights(soh, growth)
+        if missing := [node for node in by_node if node not in self.lives]:
+            self._add(missing)
+        lives, weights = [self.lives[node] for node in by_node], list(by_node.values())
+        storage = _blended([life.exposure.storage for life in lives], weights)
+        cycling = _blended([life.exposure.cycling for life in lives], weights)
+        efc, km, amount = (
+            np.cumsum(np.sum([np.diff(getattr(life, name), prepend=0.0) for life in lives] * np.array(weights), axis=0))
+            for name in ("efc", "km", "cycling")
+        )
+        return Lived(Exposure(storage, cycling), self.days, efc, km, amount)
+
+
+def _finite(ensemble: Ensemble, lived: Lived, options: Mapping[str, Any]) -> Paths:
+    paths = ensemble.paths(lived.exposure, **options)
+    if not np.isfinite(paths.soh).all():
+        raise InputError(
+            f"The law {ensemble.law.name!r} has no finite value under this use; bring it closer to the tests."
+        )
+    return paths
+
+
+def _needed(duty: Duty, growth: np.ndarray | None) -> np.ndarray:
+    if growth is None:
+        return np.full((1, 1), duty.needed_soh(1.0))
+    levels = np.linspace(1.0, np.clip(growth.max(), 1.01, _GROWTH_RANGE[1]), 5)
+    return np.interp(growth, levels, [min(duty.needed_soh(level), 1.5) for level in levels])
+
+
+def couple(
+    model: Model, duty: Duty, days: np.ndarray, *, draws: int | None, km_per_year: float | None = None, **options: Any
+) -> Coupled:
+    """Paths of SOH at ``days``, which start at zero. ``draws=None`` gives the central curve alone.
+
+    ``options`` go to `Ensemble.paths`; two duties with the same seed age the same cells.
+    """
+    grid, new = _Grid(model._ensemble, duty, days, km_per_year), np.ones(len(days))
+    ensemble, resistance = (
+        None if whole is None else whole.point() if draws is None else whole.take(draws)
+        for whole in (model._ensemble, model._resistance)
+    )
+    assert ensemble is not None
+
+    def settled(share: float, soh: np.ndarray, typical_growth: np.ndarray, passes: int) -> tuple[Lived, Paths, Any]:
+        """Feed back the path of the cell at that quantile until it stops changing."""
+        growth = None
+        for _ in range(passes):
+            lived, before = grid.lived(soh, typical_growth), np.r_[soh, typical_growth]
+            paths = _finite(ensemble, lived, options)
+            soh = np.quantile(paths.soh[:, 0], share, axis=0)
+            if resistance is not None and share == 0.5:
+                growth = 2 - _finite(resistance, lived, options).soh[:, 0]
+                typical_growth = np.median(growth, axis=0)
+            if np.abs(np.r_[soh, typical_growth] - before).max() < _SETTLED:
+                break
+        return lived, paths, growth
+
+    lived, paths, growth = settled(0.5, new, new, _MOST_PASSES)
+    soh, typical_growth = paths.soh[:, 0], new if growth is None else np.median(growth, axis=0)
+    if len(soh) > 1:
+        # A cell that fades faster is worked harder. Each draw is placed between the middling cell and a weak or strong one.
+        own, middle = soh.copy(), np.median(soh, axis=0)
+        for share in (0.05, 0.95):
+            guide = np.quantile(soh, share, axis=0)
+            toward = (soh - middle) * np.sign(guide - middle) / np.maximum(np.abs(guide - middle), 1e-9)
+            own += np.clip(toward, 0, 2) * (settled(share, guide, typical_growth, 3)[1].soh[:, 0] - soh)
+        paths = replace(paths, soh=np.maximum(own, 0)[:, None])
+
+    remarks = Remarks(warnings=grid.remarks[0, 0].warnings)
+    remarks.notes += [note for note in grid.remarks[0, 0].notes if not note.startswith("the profile")]
+    beyond_tested_age(ensemble.scope, days[-1], lived.cycling[-1], remarks)
+    remarks.notes.append(
+        "Lost capacity and the growth of resistance feed back into the circuit."
+        if resistance is not None
+        else f"Lost capacity feeds back into the circuit. {model.name} has no model of resistance, which stays as new."
+    )
+    if (size := ensemble.scope.capacity_ah) and abs(size / duty.cell.capacity_ah - 1) > 0.1:
+        remarks.notes.append(
+            f"The circuit's cell has {duty.cell.capacity_ah:g} Ah and that of {model.name} {size:.3g} Ah; they are "
+            "matched by C-rate and SOC."
+        )
+    first = duty.repeats(np.ones(1), np.ones(1))[0]
+    lowest, outside = float(first.profile["soc"].min()), grid.courses[0, 0].outside[0]
+    return Coupled(lived, paths, growth, _needed(duty, growth), first.top_up, lowest, outside, remarks)
