@@ -67,12 +67,12 @@ class Course:
         phases: Sequence[Use],
         remarks: Remarks,
         *,
-        rule: Rule = "cap",
+        rule: Rule | None = None,
         past: Past | None = None,
         duty: float = 1.0,
         warmer_c: float = 0.0,
     ) -> "Course":
-        check_rule(law, rule)
+        rule = chosen_rule(law, rule)
         stages, outside, past = [], [], past or Past()
         for number, phase in enumerate(phases, 1):
             own, label = Remarks(), f"Phase {number}: " * (len(phases) > 1)
@@ -100,7 +100,9 @@ class Course:
 
         ``soh``, with one value for each of all those intervals, is the fade that a load of current or power meets.
         """
-        past, storage, cycling = self.past, [], []
+        past = self.past
+        storage: list[Part] = []
+        cycling: list[Part] = []
         health = np.ones(len(days)) if soh is None else (soh + np.r_[soh[0], soh[:-1]])[len(past) :] / 2
         done = []
         for stage, spent in zip(self.stages, self.spent(days), strict=True):
@@ -139,11 +141,12 @@ class Course:
         return Clock(step * seen, stress, binned=not plain, rule=self.rule)
 
 
-def check_rule(law: Law, rule: str) -> None:
-    if rule not in ("cap", "cct"):
+def chosen_rule(law: Law, rule: Rule | None) -> Rule:
+    if rule not in ("cap", "cct", None):
         raise InputError(f"rule (--rule) is {rule!r}; give 'cap' (same capacity) or 'cct' (same age).")
-    if rule != "cap" and rule not in law.rules:
+    if rule and rule not in law.rules:
         raise InputError(f"The rule {rule!r} does not apply to the law {law.name!r}; leave out rule (--rule).")
+    return rule or ("cap" if "cap" in law.rules else "cct")
 
 
 def _by_fade(stage: Stage, health: np.ndarray) -> list[tuple[Pattern, np.ndarray]]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesage.forecast.course import Course, Lived
 from bayesage.forecast.ensemble import Ensemble
+from bayesage.forecast.life import spoken_years
 from bayesage.forecast.tested import beyond_tested_age, tested_until
 from bayesage.laws import Rule
 from bayesage.units import DAYS_PER_YEAR
@@ -35,7 +36,7 @@ def age_grid(horizon_days: float, points: int = 241) -> np.ndarray:
 
 
 def expose(
-    model: "Model", use: Usage, days: Any, *, rule: Rule = "cap", duty: float = 1.0, warmer_c: float = 0.0
+    model: "Model", use: Usage, days: Any, *, rule: Rule | None = None, duty: float = 1.0, warmer_c: float = 0.0
 ) -> Exposed:
     """The exposure of a new cell, with one interval ending at each of ``days``, which rise and may start at zero.
 
@@ -57,7 +58,7 @@ def exposed(course: Course, lived: Lived, remarks: Remarks) -> Exposed:
     beyond_tested_age(course.scope, lived.days[-1], lived.cycling[-1], remarks)
     words = [stage.description for stage in course.stages]
     for index, years in enumerate(np.diff(course.starts) / DAYS_PER_YEAR):
-        words[index] += f" for {years:.3g} years"
+        words[index] += f" for {spoken_years(years)}"
     return Exposed(
         **vars(lived),
         tested_days=tested_until(course.scope, lived.days, lived.cycling),

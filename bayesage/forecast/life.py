@@ -58,17 +58,20 @@ class EndOfLife:
         return plot_end_of_life(self, ax)
 
     def __str__(self) -> str:
-        horizon = f"{self.horizon_years:.3g}"
-        low, median, high = (
-            f"over {horizon}" if years is None else f"{years:.3g}" for years in (self.q05, self.q50, self.q95)
-        )
+        horizon = spoken_years(self.horizon_years)
+        median = f"over {horizon}" if self.q50 is None else spoken_years(self.q50)
         if len(self.years) == 1:
-            return f"{median} years"
-        band = "" if self.q05 is None else f" (90 % band: {low} to {high})"
-        return f"{median} years{band}; {percent(self.probability)} get there within {horizon} years"
+            return median
+        high = f"over {self.horizon_years:.3g}" if self.q95 is None else f"{self.q95:.3g}"
+        band = "" if self.q05 is None else f" (90 % band: {self.q05:.3g} to {high})"
+        return f"{median}{band}; {percent(self.probability)} get there within {horizon}"
 
     def __repr__(self) -> str:
         return f"EndOfLife({self.threshold:g}: {self})"
+
+
+def spoken_years(years: float) -> str:
+    return f"{years:.3g} year" + "s" * (f"{years:.3g}" != "1")
 
 
 def percent(share: float) -> str:

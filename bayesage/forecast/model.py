@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from bayesage.forecast.result import Forecast
+    from bayesage.forecast.stepping import Stepper
     from bayesage.tables import ReadOptions, Source
     from bayesage.usage.use import Usage
 
@@ -42,7 +43,7 @@ class Model:
         cell: str | None = None,
         history: "Source | None" = None,
         factors: Mapping[str, str | float] | None = None,
-        rule: Rule = "cap",
+        rule: Rule | None = None,
         draws: int = 4000,
         point: bool = False,
         seed: int = 0,
@@ -58,7 +59,8 @@ class Model:
 
         The cell is a new one, unless ``cell`` names one of the fit or ``history`` holds another's check-ups.
         ``factors`` gives the values of further factors in the fit. ``rule`` joins changes of stress at the same
-        capacity (``"cap"``) or the same age (``"cct"``). ``point`` gives the central curve alone.
+        capacity (``"cap"``, where the law allows it) or the same age (``"cct"``).
+        ``point`` gives the central curve alone.
         """
         from bayesage.forecast.run import forecast
         from bayesage.usage.use import phases_from
@@ -77,6 +79,28 @@ class Model:
             point=point,
             seed=seed,
         )
+
+    def stepper(
+        self,
+        *,
+        draws: int = 1000,
+        point: bool = False,
+        seed: int = 0,
+        rule: Rule | None = None,
+        factors: Mapping[str, str | float] | None = None,
+        nominal_ah: float | None = None,
+        km_per_efc: float | None = None,
+    ) -> "Stepper":
+        """The same model one step at a time, for another simulator or an optimiser.
+
+        ``nominal_ah`` or ``km_per_efc`` is needed only by a model that counts cycling in Ah or km.
+        """
+        from bayesage.forecast.run import checked_seed, drawn
+        from bayesage.forecast.stepping import Stepper
+        from bayesage.usage.use import Use
+
+        sizes = Use(nominal_ah=nominal_ah, km_per_efc=km_per_efc)
+        return Stepper(drawn(self._ensemble, draws, point), sizes, rule, checked_seed(seed), factors, self.warnings)
 
     def predict(
         self,

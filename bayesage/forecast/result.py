@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesage.errors import InputError
-from bayesage.forecast.life import EndOfLife, first_crossing, percent, quantiles
+from bayesage.forecast.life import EndOfLife, first_crossing, percent, quantiles, spoken_years
 from bayesage.units import DAYS_PER_YEAR, QUANTILES
 from bayesage.usage.use import checked_number
 
@@ -124,6 +124,7 @@ class Forecast:
             "eol_probability": life.probability,
             "soh_at_horizon": {q: float(last["soh" if self._point else f"soh_{q}"]) for q in QUANTILES},
             "loss_at_horizon": {cause: float(last[f"loss_{cause}"]) for cause in ("storage", "cycling")},
+            "storage_share": float(np.interp(life.q50 or np.inf, self.days / DAYS_PER_YEAR, self.storage_share)),
             "knee_probability": float(self.knee_probability[-1]),
             "outside_tested": dict(self.outside_tested),
         }
@@ -146,7 +147,7 @@ class Forecast:
     def summary(self) -> str:
         """The forecast in a few lines, without its notes and warnings."""
         facts, life = self.to_dict(), self.eol()
-        soh, loss = facts["soh_at_horizon"], facts["loss_at_horizon"]
+        soh, stored = facts["soh_at_horizon"], round(100 * facts["storage_share"])
         lines = {"Model": self.model, "Use": self.use, f"Life to SOH {self.threshold:g}": str(life)}
         if facts["eol_efc"]["q50"]:
             lines["In full cycles"] = _in_cycles(facts["eol_efc"], self._point)
@@ -157,10 +158,10 @@ class Forecast:
         if self.unserved:
             lines["Serves the load for"] = str(self.unserved)
         band = "" if self._point else f" (90 % band: {soh['q05']:.3f} to {soh['q95']:.3f})"
-        lines[f"SOH at {self.horizon_years:.3g} years"] = f"{soh['q50']:.3f}{band}"
-        lines["Loss by then"] = f"{loss['storage']:.3f} in storage, {loss['cycling']:.3f} in cycling"
+        lines[f"SOH at {spoken_years(self.horizon_years)}"] = f"{soh['q50']:.3f}{band}"
         if self.knee_probability[-1] > 0 and not self._point:
             lines["Past a knee by then"] = percent(self.knee_probability[-1])
+        lines["Cause of the loss"] = f"{stored} % storage, {100 - stored} % cycling"
         if shares := [
             f"{100 * share:.0f} % of the {of}" for of, share in self.outside_tested.items() if share >= 0.005
         ]:

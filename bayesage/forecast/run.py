@@ -45,7 +45,7 @@ def forecast(
     cell: str | None,
     history: Any,
     factors: Mapping[str, str | float] | None,
-    rule: Rule,
+    rule: Rule | None,
     draws: int,
     point: bool,
     seed: int,

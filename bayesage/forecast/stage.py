@@ -82,14 +82,16 @@ def _profile(scope: Scope, use: Use, remarks: Remarks) -> Stage:
     remarks.warnings.extend(found.remarks.warnings)
     pattern, words = found.pattern, [found.name]
     storage = pattern.storage.holding(**{name: reference(scope, name) for name in CYCLING_STRESSES})
-    cycling, varying = pattern.cycling, STRESSES
+    cycling = pattern.cycling
+    varying: tuple[str, ...] = STRESSES
     if not found.has_temperature:
         # A stated temperature that the model cannot answer is reported with the rest of the profile, not refused.
-        stated = use.temperature_c is not None and not acts(scope, "temperature_c")
-        heat = settle(scope, {} if stated else use.stress, STRESSES[:1], True, Remarks() if stated else remarks)
-        heat = {"temperature_c": use.temperature_c} if use.temperature_c is not None else heat
+        if use.temperature_c is not None and not acts(scope, "temperature_c"):
+            heat = {"temperature_c": use.temperature_c}
+        else:
+            heat, varying = settle(scope, use.stress, STRESSES[:1], True, remarks), STRESSES[1:]
         storage, cycling = storage.holding(**heat), cycling.holding(**heat)
-        words, varying = words + _words(scope, heat), STRESSES if stated else STRESSES[1:]
+        words += _words(scope, heat)
     if use.km_per_year is not None and pattern.cycling_per_day > 0:
         use = replace(use, km_per_efc=max(use.km_per_year / DAYS_PER_YEAR / pattern.cycling_per_day, 1e-3))
     # A load's `nominal_ah` is the size of the user's battery, which may be a pack of the tested cells.

@@ -7,11 +7,14 @@ import jax
 import jax.numpy as jnp
 
 from bayesage.errors import InputError
-from bayesage.forecast.course import check_rule
+from bayesage.forecast.course import chosen_rule
+from bayesage.forecast.duty import Units
 from bayesage.forecast.ensemble import Ensemble
-from bayesage.forecast.tested import acts, reference
+from bayesage.forecast.tested import acts, reference, unseen_clocks
 from bayesage.laws import Clock, Exposure, Rule
 from bayesage.units import STRESSES
+from bayesage.usage.pattern import Remarks
+from bayesage.usage.use import Use
 
 
 class State(NamedTuple):
@@ -50,16 +53,23 @@ class Stepper:
     own, and what it cannot see.
     """
 
-    def __init__(self, ensemble: Ensemble, *, rule: Rule, seed: int, factors: Any, warnings: tuple[str, ...]) -> None:
-        check_rule(ensemble.law, rule)
-        self._ensemble, self._rule, self.warnings = ensemble, rule, warnings
+    def __init__(
+        self, ensemble: Ensemble, sizes: Use, rule: Rule | None, seed: int, factors: Any, warnings: tuple[str, ...]
+    ) -> None:
+        scope, remarks = ensemble.scope, Remarks(warnings=list(warnings))
+        unseen_clocks(scope, True, remarks)
+        if blind := [name for name in STRESSES if not acts(scope, name)]:
+            remarks.warnings.append(f"The model has no effect of {', '.join(blind)}; a step's value is ignored.")
+        self.warnings = tuple(remarks.warnings)
+        self._ensemble, self._rule = ensemble, chosen_rule(ensemble.law, rule)
+        self._per_efc = Units.of(scope, sizes).for_model(1.0, "efc", "A step") if scope.sees_cycling else 0.0
         self._effects = ensemble.coefficients
         self._advance = jax.jit(self._advanced)
 
     def _advanced(self, effects: Any, state: State, days: Any, efc: Any, stress: dict[str, Any]) -> State:
         scope = self._ensemble.scope
-        cycling = efc * scope.sees_cycling
-        stress = stress | {"c_rate": jnp.where(days > 0, 2 * cycling / (24 * jnp.where(days > 0, days, 1.0)), 0.0)}
+        cycling = efc * self._per_efc
+        stress = Exposure.of_intervals(days, efc * scope.sees_cycling, stress).storage.stress  # type: ignore[assignment]
 
         def one(effects: Any, memory: tuple[jax.Array, ...], steps: Any, stress: dict[str, Any]) -> Any:
             tape, stress = _Tape(memory), {name: value[None] for name, value in stress.items()}

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesage.errors import InputError
 from bayesage.forecast.duty import CYCLING_STRESSES, UNIT_WORDS
+from bayesage.forecast.life import spoken_years
 from bayesage.forecast.scope import Scope
 from bayesage.units import DAYS_PER_YEAR, NEUTRAL_STRESS, STRESSES
 from bayesage.usage.pattern import Bins, Pattern, Remarks
@@ -31,7 +32,12 @@ def is_outside(scope: Scope, name: str, values: np.ndarray | float) -> np.ndarra
 
 def tested_range(scope: Scope, name: str) -> str:
     low, high = scope.ranges[name]
-    return f"only {low:.4g}" if f"{low:.4g}" == f"{high:.4g}" else f"{low:.4g} to {high:.4g}"
+    return f"{low:.4g} to {high:.4g}" if f"{low:.4g}" != f"{high:.4g}" else f"only {low:.4g}"
+
+
+def _varied(scope: Scope, name: str) -> bool:
+    low, high = scope.ranges[name]
+    return high - low > _SLACK[name]
 
 
 def settle(
@@ -61,7 +67,7 @@ def _judge(scope: Scope, name: str, value: float) -> str | None:
     if name in scope.assumed:
         covered = f"{said} is outside the tested range ({tested}); a prior covers the change, not data."
         return covered if outside else None
-    varied = not tested.startswith("only")
+    varied = _varied(scope, name)
     if outside:
         cause = f"has no effect of {name} (tested: {tested})" if varied else f"never saw {name} vary (tested: {tested})"
         raise InputError(
@@ -73,7 +79,9 @@ def _judge(scope: Scope, name: str, value: float) -> str | None:
 
 def share_outside(scope: Scope, pattern: Pattern, names: Sequence[str], remarks: Remarks) -> dict[str, float]:
     """The share of the time and of the cycling outside the tested range, with warnings for the named stresses."""
-    clocks = {"time": (pattern.storage, STRESSES[:2])} if scope.sees_storage else {}
+    clocks: dict[str, tuple[Bins, Sequence[str]]] = {}
+    if scope.sees_storage:
+        clocks["time"] = (pattern.storage, STRESSES[:2])
     if scope.sees_cycling and pattern.cycling.total > 0:
         clocks["cycling"] = (pattern.cycling, STRESSES)
     shares = {"time": 0.0, "cycling": 0.0}
@@ -92,9 +100,8 @@ def share_outside(scope: Scope, pattern: Pattern, names: Sequence[str], remarks:
                 f"{effect if acts(scope, name) else 'the model cannot see the difference'}."
             )
     present = {name for _, seen in clocks.values() for name in seen}
-    if blind := [name for name in names if name in present and not acts(scope, name) and not found[name]]:
-        blind = [name for name in blind if name not in scope.ranges or not tested_range(scope, name).startswith("only")]
-    if blind:
+    unmet = [name for name in names if name in present and not acts(scope, name) and not found[name]]
+    if blind := [name for name in unmet if name not in scope.ranges or _varied(scope, name)]:
         remarks.warnings.append(f"The model has no effect of {', '.join(blind)}, so that part of the use is ignored.")
     return shares
 
@@ -127,8 +134,8 @@ def tested_until(scope: Scope, days: np.ndarray, cycling: np.ndarray) -> float:
 def beyond_tested_age(scope: Scope, days: float, cycling: float, remarks: Remarks) -> None:
     if scope.sees_storage and days > 1.02 * scope.max_days:
         remarks.warnings.append(
-            f"The age of {days / DAYS_PER_YEAR:.3g} years is beyond the tested range ({scope.max_days:,.0f} days, or "
-            f"{scope.max_days / DAYS_PER_YEAR:.2g} years); from there the forecast extrapolates."
+            f"The age of {spoken_years(days / DAYS_PER_YEAR)} is beyond the tested range ({scope.max_days:,.0f} days); "
+            "from there the forecast extrapolates."
         )
     if scope.sees_cycling and cycling > 1.02 * scope.max_cycling:
         unit = UNIT_WORDS[scope.cycle_unit]

@@ -21,7 +21,8 @@ def plot_forecast(forecast: "Forecast", ax: "Axes | None" = None) -> "Axes":
     bands = {"q50": frame["soh"]} if "soh" in frame else {name: frame[f"soh_{name}"] for name in QUANTILES}
     fan(ax, years, bands, label="central curve" if "soh" in frame else None)
     if np.isfinite(forecast.tested_years):
-        ax.axvspan(0, min(forecast.tested_years, horizon), color=PALE, alpha=0.8, lw=0, zorder=0, label="tested ages")
+        tested = "tested ages" + ", at other stress" * (max(forecast.outside_tested.values()) > 0.5)
+        ax.axvspan(0, min(forecast.tested_years, horizon), color=PALE, alpha=0.8, lw=0, zorder=0, label=tested)
     if forecast.age_years:
         ax.axvline(forecast.age_years, color=GREY, linewidth=1, linestyle=":", label="last check-up")
     ax.axhline(life.threshold, color=RED, linewidth=1, linestyle="--", label=f"end of life, {life.threshold:g}")

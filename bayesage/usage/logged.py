@@ -56,8 +56,7 @@ def _jitter(trace: Trace) -> float:
 
 
 def _averaged(trace: Trace) -> Trace:
-    edges = np.arange(0.0, trace.period, _QUIET_SECONDS) if trace.period < 10 * _QUIET_SECONDS * len(trace.time) else []
-    first = np.unique(np.searchsorted(trace.time[:-1], edges).clip(max=len(trace.time) - 2))
+    first = np.flatnonzero(np.diff(trace.time[:-1] // _QUIET_SECONDS, prepend=-1))
     if len(first) < 2:
         return trace
     rows = np.diff(first, append=len(trace.time) - 1)

@@ -50,7 +50,7 @@ def _reduce(use: Use, capacity_ah: float | None) -> Reduced:
         table = read_climate(use.climate, use.climate_column)
         remarks.notes.extend(table.notes)
         name = _name(use.climate, "the climate")
-        climate = Climate.of(*(table.frame[c].to_numpy(float) for c in ("time_s", "temperature_c")), name)
+        climate = Climate.of(table.frame["time_s"].to_numpy(float), table.frame["temperature_c"].to_numpy(float), name)
         name = f"{name} ({use.climate_column})" if use.climate_column else name
         if use.profile is None:
             rest = Trace(climate.time, np.full(len(climate.time), 0.5), climate.temperature)

@@ -48,7 +48,7 @@ def joined(parts: Sequence[Legs]) -> Legs:
 
 def count(legs: Legs) -> tuple[Cycles, Legs]:
     """The cycles that close within the legs, and the residue: the half cycles that are left."""
-    found = []
+    found: list[Cycles] = []
     while True:
         size = np.abs(np.diff(legs.level))
         inner = _every_other(1 + np.flatnonzero((size[1:-1] <= size[:-2]) & (size[1:-1] <= size[2:])))

@@ -44,7 +44,7 @@ def flag(name: str) -> str:
 
 
 def checked_number(name: str, value: Any, low: float, high: float, remedy: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not low <= value <= high:
+    if isinstance(value, bool) or not isinstance(value, Real) or value < low or not value <= high:
         shown = f"{value:g}" if isinstance(value, float) else repr(value)[:40]
         raise InputError(f"{flag(name)} is {shown}, but must be a number from {low:g} to {high:g}: {remedy}.")
     return float(value)
