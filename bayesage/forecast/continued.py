@@ -11,8 +11,8 @@ from bayesage.forecast.clocks import past_intervals
 from bayesage.forecast.course import Past
 from bayesage.forecast.duty import CYCLING_STRESSES, DUTY_OF, Units, describe_duty, stated_duty
 from bayesage.forecast.scope import Scope
-from bayesage.forecast.tested import acts
-from bayesage.tables import read_checkups
+from bayesage.forecast.tested import acts, is_outside, tested_range
+from bayesage.tables import ReadOptions, read_checkups
 from bayesage.units import DAYS_PER_YEAR, STRESSES
 from bayesage.usage.pattern import Remarks
 from bayesage.usage.use import Use, flag
@@ -35,7 +35,14 @@ class Continued:
         efc, km = (units.convert(1.0, units.model, target) or np.nan for target in ("efc", "odometer_km"))
         if "days" not in rows:
             remarks.notes.append("The cell's check-ups have no times, so years count from its last check-up.")
-        return cls(rows, Past(*past_intervals(scope, rows), efc, km))
+        past = Past(*past_intervals(scope, rows), efc, km)
+        for name in STRESSES:
+            felt = past.cycling > 0 if name in CYCLING_STRESSES else past.days + past.cycling > 0
+            if is_outside(scope, name, past.stress[name][felt]).any():
+                remarks.warnings.append(
+                    f"The cell's past {name} is outside the tested range ({tested_range(scope, name)})."
+                )
+        return cls(rows, past)
 
     def carried_on(self, scope: Scope, use: Use, remarks: Remarks) -> Use:
         """The use, with what it leaves out taken from the cell's latest check-ups."""
@@ -64,7 +71,9 @@ class Continued:
 
 
 def _rows(cell: str | None, history: Any, use: Use, remarks: Remarks) -> pd.DataFrame:
-    checkups = read_checkups(history, use.reading if use.profile is None else None)
+    # Where there is a profile, the reading options are for that file.
+    reading = use.reading if use.reading and use.profile is None else ReadOptions()
+    checkups = read_checkups(history, replace(reading, nominal_ah=reading.nominal_ah or use.nominal_ah))
     remarks.notes.extend(checkups.notes)
     frame, names = checkups.frame, list(checkups.frame["cell"].unique())
     if (cell is None and len(names) > 1) or (cell is not None and str(cell) not in names):

@@ -1,5 +1,6 @@
 """One phase of a use, settled against a model: nothing in it is left unstated."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -63,6 +64,8 @@ def _constant(scope: Scope, use: Use, remarks: Remarks) -> Stage:
     fixed = STRESSES if use.climate is None else STRESSES[1:]
     stress = settle(scope, use.stress, fixed, per_day > 0, remarks)
     efc, km = (units.convert(1.0, unit, target) for target in ("efc", "odometer_km"))
+    if per_day > 0:
+        remarks.warnings.extend(_impossible(use, per_day * (efc or 0.0)))
     pattern = Pattern.constant(stress, per_day, per_day * (efc or 0.0))
     words = _words(scope, {n: v for n, v in stress.items() if per_day > 0 or n not in CYCLING_STRESSES})
     if per_day > 0 or scope.sees_cycling:
@@ -74,6 +77,15 @@ def _constant(scope: Scope, use: Use, remarks: Remarks) -> Stage:
         pattern, words = Pattern(climate.pattern.days, days, days.scaled(per_day)), [climate.name, *words]
     varying = tuple(name for name in STRESSES if name not in fixed)
     return Stage(pattern, efc or np.nan, km or np.nan, ", ".join(words) or "as tested", varying)
+
+
+def _impossible(use: Use, efc_per_day: float) -> Iterator[str]:
+    """Stated values that no cell could follow together. Tests are often described so, hence no refusal."""
+    if use.soc_mean is not None and use.dod is not None and abs(use.soc_mean - 0.5) + use.dod / 2 > 0.51:
+        yield f"A cycle of dod = {use.dod:g} around soc_mean = {use.soc_mean:g} does not fit between empty and full."
+    hours = efc_per_day * sum(1 / rate for rate in (use.c_charge, use.c_discharge) if rate)
+    if hours > 25:
+        yield f"{efc_per_day:.3g} full cycles at the stated C-rates take {hours:.0f} hours, but the duty puts them in a day."
 
 
 def _profile(scope: Scope, use: Use, remarks: Remarks) -> Stage:

@@ -48,3 +48,8 @@ def test_one_of_several_cells_must_be_named(history):
 def test_the_horizon_must_lie_ahead(history):
     with pytest.raises(InputError, match="2 years old"):
         central(history=history, years=1)
+
+
+def test_a_past_outside_the_tests_is_a_warning(history):
+    result = toy().forecast(history=history.assign(temperature_c=60), temperature_c=25, years=3, point=True)
+    assert any("past temperature_c is outside" in warning for warning in result.warnings)

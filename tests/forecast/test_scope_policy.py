@@ -37,6 +37,11 @@ def test_leaving_the_tested_range_names_the_stress_or_age(use, named):
     assert named in said(toy(), **use)[1]
 
 
+def test_a_use_that_no_cell_could_follow_is_a_warning():
+    assert "does not fit" in said(toy(), soc_mean=0.8, dod=0.8)[1]
+    assert "take 40 hours" in said(toy(), efc_per_day=10, c_charge=0.5, c_discharge=0.5)[1]
+
+
 def test_an_end_of_life_below_every_tested_cell_is_a_warning():
     assert "below 0.93" in said(toy(min_soh=0.93))[1]
 
