@@ -62,16 +62,20 @@ def laws(name: Annotated[str | None, typer.Argument(help="A law to show in full.
 def _show_card(name: str) -> None:
     import tomli_w
 
+    from bayesage.bundled import MODELS
     from bayesage.cli.output import tell
     from bayesage.files import read_toml
     from bayesage.forecast.card_file import read_sheet
     from bayesage.forecast.catalogue import find_card
 
-    table = read_toml(find_card(name))
+    path = find_card(name)
+    table = read_toml(path)
     if table.get("kind") != "circuit":
         read_sheet(name)
     if table.pop("posterior", None) is not None:
-        tell([f"The [posterior] table of draws is left out; it is in {find_card(name)}."])
+        tell([f"The [posterior] table of draws is left out; it is in {path}."])
+    elif path.parent == MODELS:
+        return print(path.read_text(encoding="utf-8"), end="")
     print(tomli_w.dumps(table), end="")
 
 

@@ -87,6 +87,8 @@ def card_of(sheet: Sheet, given: Mapping[str, Any]) -> Card:
         printed = {**sheet.coefficients, **settings}
         _check_values(sheet, printed)
         draws = noisy_coefficients(sheet.law, printed, sheet.noise, sheet.scope)
+        if not all(np.isfinite(values).all() for values in draws.values()):
+            raise InputError(f"{sheet.where}: the loss overflows within the tested range. Check the coefficients.")
         ensemble = Ensemble(sheet.law, draws, sheet.scope)
         notes.insert(0, f"The bands of {sheet.name} are assumed, not fitted. {sheet.noise.basis}")
         notes += [f"{name} is set to {value:g}." for name, value in settings.items()]

@@ -87,7 +87,7 @@ def _named(table: Fields, law: Law) -> dict[str, str]:
     return keys
 
 
-def _read_scope(tested: Fields, law: Law) -> Scope:
+def _read_scope(tested: Fields, law: Law, fitted: bool) -> Scope:
     tested.only([field.name for field in fields(Scope)])
     spans, typical, factors = (tested.table(key) for key in ("ranges", "reference", "factors"))
     ranges = {name: spans.span(name, *STRESS_BOUNDS[name]) for name in spans.only(STRESSES).values}
@@ -102,7 +102,9 @@ def _read_scope(tested: Fields, law: Law) -> Scope:
         key: math.inf if tested.values.get(key) == math.inf else tested.number(key, 0, default=0)
         for key in ("max_days", "max_cycling")
     }
-    if not any(ages.values()):
+    # A fit may have handed a law the other clock; printed coefficients always count on the law's own.
+    own = [ages["max_days" if clock == "days" else "max_cycling"] for clock in law.clocks]
+    if not any(ages.values() if fitted else own):
         tested.refuse("max_days" if "days" in law.clocks else "max_cycling", "the greatest tested age, or inf")
     unit = tested.text("cycle_unit", "efc")
     if unit not in ("efc", "throughput_ah", "odometer_km"):
@@ -179,7 +181,7 @@ def parse_sheet(table: Mapping[str, Any], name: str, where: str) -> Sheet:
         caveats=card.texts("caveats"),
         warnings=card.texts("warnings"),
         score=card.table("score").values,
-        scope=_read_scope(card.table("tested"), law),
+        scope=_read_scope(card.table("tested"), law, fitted),
         coefficients=coefficients,
         ask=ask,
         noise=None if fitted else _read_noise(card.table("noise"), law),

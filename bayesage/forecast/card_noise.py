@@ -36,6 +36,7 @@ def _slopes(law: Law, coefficients: Mapping[str, Any], exposure: Exposure) -> Ma
     return jax.grad(lambda one: jnp.sum(law(exposure, one).total))(coefficients)
 
 
+@np.errstate(all="ignore")
 def noisy_coefficients(law: Law, printed: Mapping[str, float], noise: Noise, scope: Scope) -> dict[str, np.ndarray]:
     variates = dict(zip(law.names, _variates(len(law.names)), strict=True))
     shares = {name: noise.relative_sd.get(name, 0.0) * variates[name] for name in law.names}
