@@ -15,6 +15,8 @@ _HOMES = {
     "Checkups": "tables",
     "ReadOptions": "tables",
     "read_checkups": "tables",
+    "dataset": "tables.public",
+    "datasets": "tables.public",
     # laws
     "Card": "forecast.card",
     "card": "forecast.card",

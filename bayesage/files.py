@@ -119,8 +119,13 @@ def _as_text(value: Any) -> Any:
     return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value
 
 
+def unescape(text: str) -> str:
+    """Take off the apostrophe that ``formula_safe`` adds."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text, 1) else text
+
+
 def formula_safe(frame: "pd.DataFrame") -> "pd.DataFrame":
-    """A copy whose text a spreadsheet will not run. The readers take the added apostrophe off again."""
+    """A copy whose text a spreadsheet will not run."""
     safe = frame.copy(deep=False)
     for position, dtype in enumerate(frame.dtypes):
         if dtype.kind not in "biufcmM":
@@ -157,6 +162,10 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
+    # The parser's memory grows with the square of the number of parts in a key.
+    if deep := re.search(r"""(?m)^[ \t\[]*(?:(?:[\w-]+|"[^"\n]*"|'[^'\n]*')[ \t]*\.[ \t]*){50}""", text):
+        line = text.count("\n", 0, deep.start()) + 1
+        raise InputError(f"{path}, line {line}: a name has over 50 dotted parts; is it the right file?")
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -1,6 +1,5 @@
 """The stated limits. Each is well above real use, and is checked before the work that it guards."""
 
-import math
 from numbers import Integral, Real
 
 from bayesage.errors import InputError
@@ -10,7 +9,8 @@ MAX_WORKBOOK_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 500_000_000
 MAX_TOML_BYTES = 2_000_000
 MAX_LINE_BYTES = 1_000_000
-MAX_ROWS = 100_000_000
+MAX_ROWS = 50_000_000
+MAX_VALUES = 250_000_000
 MAX_COLUMNS = 5_000
 MAX_SHEET_CELLS = 20_000_000
 MAX_FILES = 20_000
@@ -27,6 +27,6 @@ def check_draws(draws: int, name: str = "draws") -> int:
 
 def check_years(years: float, name: str = "years") -> float:
     """``years`` as a float, if it is a positive horizon within the limit."""
-    if isinstance(years, bool) or not isinstance(years, Real) or not 0 < years <= MAX_YEARS or math.isnan(years):
+    if isinstance(years, bool) or not isinstance(years, Real) or not 0 < years <= MAX_YEARS:
         raise InputError(f"{name} is {years!r}; give a horizon above 0 and up to {MAX_YEARS:g} years.")
     return float(years)

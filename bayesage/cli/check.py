@@ -1,5 +1,6 @@
-"""`bayesage check`: the table as understood."""
+"""`bayesage check` and `bayesage datasets`: tables as understood, and public ones."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,25 +8,57 @@ import typer
 
 from bayesage.cli.output import tell
 from bayesage.cli.reading import reads_checkups
+from bayesage.errors import InputError
+from bayesage.files import check_output, write_csv
 
 if TYPE_CHECKING:
     from bayesage.tables import ReadOptions
 
 
+class TableKind(StrEnum):
+    checkups = "checkups"
+    query = "query"
+    profile = "profile"
+    pulses = "pulses"
+    climate = "climate"
+    speed = "speed"
+
+
 @reads_checkups
 def check(
-    data: Annotated[list[Path], typer.Argument(help="A check-up table, several files, or a folder of them.")],
+    data: Annotated[list[Path], typer.Argument(help="A table, several files, or a folder of them.")],
+    kind: Annotated[TableKind, typer.Option("--as", help="What the table is.")] = TableKind.checkups,
     *,
     reading: "ReadOptions",
 ) -> None:
-    """Show a check-up table as it is understood, and what was assumed."""
-    from bayesage.files import write_csv
-    from bayesage.tables import read_checkups
+    """Show a table as it is understood, and what was assumed."""
+    from bayesage import tables
 
-    checkups = read_checkups(data, reading)
+    table = getattr(tables, f"read_{kind}")(data, options=reading)
+    tell(table.notes)
+    write_csv(table.frame)
+
+
+def datasets(
+    name: Annotated[str | None, typer.Argument(help="The data set to fetch. Without it, they are listed.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="CSV", help="Write the table here, not to stdout.")] = None,
+    mirror: Annotated[str | None, typer.Option(metavar="URL", help="A server to use in place of the host.")] = None,
+) -> None:
+    """List public data sets, or download one as a check-up table."""
+    from bayesage.tables import public
+
+    if out is not None:
+        check_output(out)
+    if name is None:
+        if mirror:
+            raise InputError("--mirror is for a download; name the data set too.")
+        write_csv(public.datasets(), out)
+        return
+    checkups = public.dataset(name, mirror=mirror)
     tell(checkups.notes)
-    write_csv(checkups.frame)
+    write_csv(checkups.frame, out)
 
 
 def register(app: typer.Typer) -> None:
     app.command()(check)
+    app.command()(datasets)

@@ -25,6 +25,7 @@ _FLAGS = {
     "units": _flag(list[str], "--unit", "NAME=UNIT", "Give a column's unit: days=weeks, capacity_ah=mAh, soh=%."),
     "nominal_ah": _flag(float, "--nominal-ah", "AH", "Take SOH relative to this capacity, not to each cell's first."),
     "conditions": _flag(Path, "--conditions", "FILE", "A second table with the stress of each cell or group."),
+    "where": _flag(list[str], "--where", "HEADER=VALUE", "Read only the rows with this value: stage=1."),
     "rows": _flag(str, "--rows", "one-cell|separate", "What the rows are, in a table with no cell column."),
     "sheet": _flag(str, "--sheet", "NAME", "The sheet of a workbook to read."),
     "decimal": _flag(str, "--decimal", ".|,", "The decimal mark, where 1,234 could be read both ways."),
@@ -46,7 +47,7 @@ def _pairs(flag: str, entries: list[str]) -> dict[str, str]:
 
 
 def _with_flags(command: Callable[..., None], names: list[str]) -> Callable[..., None]:
-    signature = inspect.signature(command, eval_str=False)
+    signature = inspect.signature(command)
     own = [parameter for parameter in signature.parameters.values() if parameter.name != "reading"]
     added = [
         inspect.Parameter(f"reading_{name}", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_FLAGS[name])
@@ -60,6 +61,7 @@ def _with_flags(command: Callable[..., None], names: list[str]) -> Callable[...,
         given = {name: value for name in names if (value := arguments.pop(f"reading_{name}", None)) is not None}
         given["columns"] = _pairs("--column", given.get("columns", []))
         given["units"] = _pairs("--unit", given.get("units", []))
+        given["where"] = _pairs("--where", given.get("where", []))
         command(**arguments, reading=ReadOptions(**given))
 
     wrapper.__signature__ = signature.replace(parameters=own + added)  # type: ignore[attr-defined]

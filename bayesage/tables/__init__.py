@@ -1,6 +1,7 @@
 """Files as people save them, read into the project's names and units. Nothing here imports JAX."""
 
-from bayesage.tables.checkups import iter_checkups, read_checkups, read_query
+from bayesage.tables.checkups import read_checkups, read_query
+from bayesage.tables.chunks import iter_checkups
 from bayesage.tables.options import ReadOptions, Source
 from bayesage.tables.results import Checkups, ProfileTable, Query
 from bayesage.tables.series import read_climate, read_profile, read_pulses, read_speed

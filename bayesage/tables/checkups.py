@@ -1,56 +1,223 @@
-"""Check-up tables and queries in the project's own columns."""
+"""Check-up tables and queries."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
-from bayesage.errors import InputError
+from bayesage.files import unescape
+from bayesage.tables import cells, cyclers, stress
+from bayesage.tables.capacity import add_soh, only_full_cycles
+from bayesage.tables.conditions import add_conditions
+from bayesage.tables.extract import join
+from bayesage.tables.kinds import CHECKUPS, LOG, MEASURES, QUERY, RECORDS
+from bayesage.tables.labels import ARCHIVE, add_stress_from
+from bayesage.tables.layout import Column, Kind, Table
+from bayesage.tables.load import KEPT, check_options_used, columns_to_read, find_tables, load
 from bayesage.tables.options import ReadOptions, Source
+from bayesage.tables.reading import Reading
 from bayesage.tables.results import Checkups, Query
+from bayesage.tables.sources import name_of
+from bayesage.tables.vocabulary import CHARGE_CAPACITY_RANK, WEAK_CELL_RANK
+from bayesage.tables.wide import is_wide, load_wide
 from bayesage.units import CLOCKS, STRESSES
 
-
-def load(source: Source) -> tuple[pd.DataFrame, str]:
-    if isinstance(source, pd.DataFrame):
-        return source.reset_index(drop=True), "the table"
-    paths = source if isinstance(source, list | tuple) else [source]
-    try:
-        return pd.concat([pd.read_csv(p, converters={"cell": str}) for p in paths], ignore_index=True), str(paths[0])
-    except (OSError, ValueError) as error:
-        raise InputError(f"{source}: cannot be read ({error}); give a CSV file.") from None
+_ORDER = ("cell", *CLOCKS, "soh", "capacity_ah", *STRESSES, "resistance_mohm")
 
 
-def _known(raw: pd.DataFrame, name: str, options: ReadOptions, extra: tuple[str, ...]) -> pd.DataFrame:
-    if not any(clock in raw for clock in CLOCKS):
-        raise InputError(f"{name}: no clock; add one of {', '.join(CLOCKS)}.")
-    frame = raw[[c for c in (*CLOCKS, *extra, *STRESSES) if c in raw]].astype(float)
-    frame.insert(0, "cell", raw["cell"].astype(str) if "cell" in raw else "cell")
-    return frame.join(raw[[c for c in options.keep if c not in frame]])
+@dataclass
+class Part:
+    """The rows of one table, in our units."""
+
+    frame: pd.DataFrame
+    table: Table
+    columns: dict[str, Column]
+    label: str | None = None
+    # Whether the cells' names are headers or file names, and so may hold the conditions.
+    named_by_label: bool = False
+
+
+def checkup_tables(source: Source, reading: Reading) -> Iterator[tuple[Table, str | None]]:
+    def fits(table: Table) -> bool:
+        return not CHECKUPS.lacks(table.columns) or is_wide(table, CHECKUPS, reading)
+
+    return find_tables(source, CHECKUPS, reading, fits)
+
+
+def kind_of(table: Table) -> Kind:
+    logged = CHECKUPS.lacks(table.columns) and not LOG.lacks(table.columns)
+    return LOG if logged and ("cycles" in table.columns or "voltage_v" in table.columns) else CHECKUPS
+
+
+def _load_part(table: Table, label: str | None, kind: Kind, reading: Reading, extra: Iterable[Column] = ()) -> Part:
+    if kind is not QUERY and is_wide(table, kind, reading):
+        frame, columns = load_wide(table, kind, reading)
+        if label:
+            frame["cell"] = label + "/" + frame["cell"]
+        part = Part(frame, table, columns, label, named_by_label=True)
+    else:
+        columns = columns_to_read(table, kind, reading)
+        part = Part(load(table, columns | {c.name: c for c in extra}, kind, reading), table, columns, label)
+    frame = part.frame
+    if "cell" in frame and not part.named_by_label:
+        weak = columns["cell"].rank == WEAK_CELL_RANK and frame["cell"].is_unique and frame["cell"].str.isdigit().all()
+        if (frame["cell"] == "").all() or (weak and kind is not QUERY):
+            reading.note(f"The {columns['cell'].title} is empty or only numbers the rows, so it does not name cells.")
+            frame = frame.drop(columns="cell")
+    if label:
+        frame["file"] = table.sheet.name
+        if "cell" not in frame:
+            frame["cell"], part.named_by_label = label.removesuffix("_cycle_data"), True
+            reading.note("Each file or sheet was taken as one cell, and gives it its name.")
+        elif not part.named_by_label and columns["cell"].rank >= WEAK_CELL_RANK - 1:
+            # Every cycler has a channel 1.
+            frame["cell"] = label + "/" + frame["cell"]
+    if "capacity_ah" in columns and columns["capacity_ah"].rank == CHARGE_CAPACITY_RANK:
+        reading.note("There is no discharge capacity, so the charge capacity was used.")
+    part.frame = frame
+    return part
+
+
+def _measure(frame: pd.DataFrame, reading: Reading) -> tuple[pd.DataFrame, str]:
+    if "capacity_loss" in frame:
+        loss = frame.pop("capacity_loss")
+        if loss.median() < 0 and loss.min() < -2 * loss.max():
+            loss = -loss
+            reading.note("Loss is written as a negative number; the sign was dropped.")
+        frame["soh"] = frame["soh"].fillna((1 - loss).round(12)) if "soh" in frame else (1 - loss).round(12)
+        reading.note("SOH is 1 minus the capacity loss.")
+    for measure in MEASURES:
+        if measure in frame and frame[measure].notna().any():
+            return frame, measure
+    raise reading.error("no row has a measurement; fill in soh or capacity_ah. A table of ages alone is a query.")
+
+
+def _reduced(parts: list[Part], reading: Reading) -> Iterator[pd.DataFrame]:
+    """Each part with one row a measurement. Sheets that continue one log are reduced together."""
+    logs: dict[str | None, list[Part]] = {}
+    for part in parts:
+        logs.setdefault(part.label, []).append(part)
+    for same in logs.values():
+        frame = cyclers.only_checkups(join([part.frame for part in same]), reading)
+        capacity, unnamed = same[0].columns.get("capacity_ah"), "cell" not in frame
+        frame = frame.assign(cell=cells.ONLY_CELL) if unnamed else frame
+        if len(frame) and cyclers.holds_records(frame, capacity):
+            frame = cyclers.per_cycle(frame, capacity, reading)
+        yield frame.drop(columns=[*RECORDS, *["cell"] * unnamed], errors="ignore")
+
+
+def _prepare(frame: pd.DataFrame, first: Part, measure: str | None, reading: Reading) -> pd.DataFrame:
+    """The steps that check-ups and queries share. The result is sorted by cell and age."""
+    query, unnamed, stem = measure is None, "cell" not in frame, first.table.sheet.label
+    if unnamed:
+        frame["cell"] = cells.ONLY_CELL
+    elif (nameless := frame["cell"] == "").any() and query:
+        raise reading.error_at(frame, nameless.argmax(), "the cell has no name; fill it in.")
+    else:
+        frame = reading.drop(frame, nameless, "no cell name")
+    if unnamed and "group" not in frame and reading.options.conditions is not None:
+        frame = add_conditions(frame.assign(cell=stem), reading).assign(cell=cells.ONLY_CELL)
+    else:
+        frame = add_conditions(frame, reading)
+    frame = stress.derive_stress(frame, reading)
+    if first.named_by_label:
+        frame = add_stress_from(frame, frame["cell"], reading)
+    elif ARCHIVE.search(stem) and first.label is None:
+        frame = add_stress_from(frame, pd.Series(stem, frame.index), reading)
+    check_options_used(frame, first.table, QUERY if query else CHECKUPS, reading)
+    if unnamed:
+        frame = cells.name_cells(frame, measure, reading)
+    cells.note_similar_names(frame, reading)
+    frame = stress.type_kept(cells.days_from_dates(frame, reading, query)).assign(line=np.arange(len(frame)))
+
+    def by_age(rows: pd.DataFrame) -> pd.DataFrame:
+        return rows.sort_values(["cell", *cells.clocks_of(rows), "line"], ignore_index=True)
+
+    frame = stress.fill_within_cells(by_age(frame), reading)
+    gaps = frame[cells.clocks_of(frame)].isna().any(axis=None)
+    frame = cells.complete_clocks(frame, reading)
+    return by_age(frame) if gaps else frame
+
+
+def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
+    kept = {key: key.removeprefix(KEPT) for key in frame if key.startswith(KEPT)}
+    ours = [name for name in _ORDER if name in frame]
+    frame = frame[ours + [key for key, name in kept.items() if name not in ours]].rename(columns=kept)
+    return frame.astype({"cell": str}).reset_index(drop=True)
+
+
+def finish(frame: pd.DataFrame, first: Part, reading: Reading) -> Checkups:
+    """From rows in our units, one for each measurement, to a check-up table."""
+    frame, measure = _measure(frame, reading)
+    frame = _prepare(frame, first, measure, reading)
+    frame = reading.drop(frame, frame[measure].isna(), f"no {measure}")
+    for clock in cells.clocks_of(frame):
+        frame = reading.drop(frame, frame[clock].isna(), f"no {clock}")
+    if frame.empty:
+        raise reading.error("no row has a cell, an age and a measurement together; fill them in.")
+    cells.check_restarts(frame, measure, reading)
+    frame = stress.fill_across_cells(frame, reading, query=False)
+    if measure == "capacity_ah" and "dod" in frame and ARCHIVE.search(first.table.sheet.label):
+        frame = only_full_cycles(frame, reading)
+    column = first.columns.get(measure)
+    frame, capacity = add_soh(frame, measure, column is None or column.unit is not None, reading)
+    if "resistance_mohm" in frame:
+        frame["resistance_mohm"] = frame["resistance_mohm"].where(frame["resistance_mohm"] > 0)
+    empty = [name for name in ("capacity_ah", "resistance_mohm") if name in frame and frame[name].isna().all()]
+    return Checkups(_tidy(frame.drop(columns=empty)), reading.notes, reading.name, capacity)
+
+
+def from_tables(tables: Iterable[tuple[Table, str | None]], reading: Reading) -> Checkups:
+    parts = [_load_part(table, label, kind_of(table), reading) for table, label in tables]
+    frames = list(_reduced(parts, reading))
+    measures = {next((name for name in MEASURES if name in frame), "") for frame in frames}
+    if len({name.replace("capacity_loss", "soh") for name in measures}) > 1:
+        raise reading.error(f"the files measure different things ({', '.join(sorted(measures))}); give them the same.")
+    return finish(join(frames), parts[0], reading)
 
 
 def read_checkups(source: Source | Checkups, options: ReadOptions | None = None) -> Checkups:
+    """Read capacity measurements from a file, several files, a folder or a DataFrame.
+
+    The result has the table in the project's names and units, and a note of everything that was assumed or left
+    out. What could be read in two ways raises ``InputError``, which names the option that settles it.
+    """
     if isinstance(source, Checkups):
         return source
-    options = options or ReadOptions()
-    raw, name = load(source)
-    frame = _known(raw, name, options, ("soh", "capacity_ah", "resistance_mohm"))
-    clocks = [c for c in CLOCKS if c in frame]
-    frame = frame.sort_values(["cell", *clocks], kind="stable")
-    capacity = options.nominal_ah
-    if "capacity_ah" in frame:
-        first = frame.groupby("cell")["capacity_ah"]
-        if "soh" not in frame:
-            frame["soh"] = frame["capacity_ah"] / (capacity or first.transform("first"))
-        capacity = capacity or float(first.first().median())
-    return Checkups(frame.dropna(subset=["soh", *clocks]).reset_index(drop=True), (), name, capacity)
+    reading = Reading(name_of(source), options or ReadOptions())
+    return from_tables(checkup_tables(source, reading), reading)
 
 
-def iter_checkups(source: Source, options: ReadOptions | None = None, *, cells: int = 2000) -> Iterator[Checkups]:
-    whole = read_checkups(source, options)
-    for _, part in whole.frame.groupby(pd.factorize(whole.frame["cell"])[0] // cells):
-        yield Checkups(part.reset_index(drop=True), whole.notes, whole.source, whole.capacity_ah)
+def _original(part: Part, source: Source) -> pd.DataFrame:
+    headers = part.table.headers
+    written = {at: part.frame.pop(f"written:{at}") for at in range(len(headers)) if f"written:{at}" in part.frame}
+    if isinstance(source, pd.DataFrame):
+        named = [level for level in source.index.names if level is not None and level not in source.columns]
+        rows = source.iloc[part.frame["row"].to_numpy() - 1]
+        return (rows.reset_index(named) if named else rows).reset_index(drop=True)
+    columns: dict[str, pd.Series] = {}
+    for at, text in written.items():
+        if headers[at] or (text != "").any():
+            name = headers[at] if headers[at] and headers[at] not in columns else f"column {at + 1}"
+            columns[name] = text.map(unescape) if text.str.startswith("'").any() else text
+    return pd.DataFrame(columns)
 
 
 def read_query(source: Source, options: ReadOptions | None = None) -> Query:
-    raw, name = load(source)
-    return Query(_known(raw, name, options or ReadOptions(), ()), raw, (), name)
+    """Read the ages and stresses to predict at: a check-up table without the measurement. No row of data is dropped."""
+    options = options or ReadOptions()
+    # A filter that is meant for the history must not be refused here.
+    reading = Reading(name_of(source), options, answered={f"where {header}" for header in options.where})
+    parts = []
+    for table, label in find_tables(source, QUERY, reading):
+        every = [] if isinstance(source, pd.DataFrame) else list(enumerate(table.headers))
+        parts.append(_load_part(table, label, QUERY, reading, [Column(at, h, f"written:{at}") for at, h in every]))
+    originals = [_original(part, source) for part in parts]
+    frame = _prepare(join([part.frame for part in parts]), parts[0], None, reading)
+    for clock in cells.clocks_of(frame):
+        if (gaps := frame[clock].isna()).any():
+            raise reading.error_at(frame, gaps.argmax(), f"{clock} is empty; fill it in or remove the row.")
+    frame = stress.fill_across_cells(frame, reading, query=True).sort_values("line")
+    notes = tuple(note for note in reading.notes if not note.startswith("Not used"))
+    return Query(_tidy(frame), pd.concat(originals, ignore_index=True), notes, reading.name)

@@ -1,32 +1,189 @@
-"""Time series in the project's own columns."""
+"""Time series: profiles of use, climates, speed traces and pulse tests."""
 
-from bayesage.errors import InputError
-from bayesage.tables.checkups import load
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from bayesage.tables.cyclers import discharging
+from bayesage.tables.extract import join
+from bayesage.tables.headers import stated_unit
+from bayesage.tables.layout import Column, Kind, Table
+from bayesage.tables.load import check_options_used, columns_to_read, find_tables, load
 from bayesage.tables.options import ReadOptions, Source
+from bayesage.tables.order import restart_in
+from bayesage.tables.reading import Reading, names, quote
 from bayesage.tables.results import ProfileTable
+from bayesage.tables.sources import name_of
+from bayesage.tables.vocabulary import compact, unit_named
+from bayesage.units import SECONDS_PER_DAY
+
+_TIMES = ("time_s", "date")
+_SIGNALS = ("soc", "current_a", "power_w")
 
 
-def _read(source: Source, one_of: tuple[str, ...], optional: tuple[str, ...]) -> ProfileTable:
-    raw, name = load(source)
-    signal = next((c for c in one_of if c in raw), None)
-    if signal is None or "time_s" not in raw:
-        raise InputError(f"{name}: needs time_s and one of {', '.join(one_of)}.")
-    return ProfileTable(raw[["time_s", signal, *(c for c in optional if c in raw)]].astype(float), (), name)
+def _kind(needs: tuple[tuple[str, ...], ...], optional: tuple[str, ...], example: str) -> Kind:
+    def choose(found: dict[str, Column]) -> list[str]:
+        """One signal of each group: the one that the user mapped, else the first."""
+        signals = [min((n for n in group if n in found), key=lambda n: not found[n].mapped) for group in needs]
+        # "Test time" is the clock, but a plain "time" may be the time of day beside a date.
+        times = [name for name in _TIMES if name in found and found[name].mapped]
+        times = times or (["time_s"] if "time_s" in found and found["time_s"].rank <= 0 else list(_TIMES))
+        extras = [name for name in optional if name != "state" or "current_a" in signals]
+        return [name for name in (*times, *signals, *extras) if name in found]
+
+    every = (*_TIMES, *(name for group in needs for name in group), *optional)
+    return Kind(every, (_TIMES, *needs), f"--column time_s=1 {example}", choose, series=True)
+
+
+def _seconds(frame: pd.DataFrame, columns: dict[str, Column], reading: Reading) -> tuple[np.ndarray, bool]:
+    """Each row's time, and whether it is a date."""
+    time = frame.pop("time_s").to_numpy() if "time_s" in frame else None
+    date = frame.pop("date").to_numpy() if "date" in frame else None
+    if date is None or np.isnan(date).all():
+        time = np.full(len(frame), np.nan) if time is None else time
+        if "time_s" in columns and columns["time_s"].clock_time and np.nanmax(time, initial=0) < SECONDS_PER_DAY:
+            midnights = np.diff(time, prepend=time[0]) < -SECONDS_PER_DAY / 2
+            if midnights.any() and (np.diff(time) < 0).sum() == midnights.sum():
+                reading.note("The times of day were taken to run on past midnight.")
+                time = time + SECONDS_PER_DAY * np.cumsum(midnights)
+        return time, False
+    if time is None or np.isnan(time).all():
+        return date, True
+    whole_days = not np.any(date % SECONDS_PER_DAY > 0)
+    if whole_days and np.nanmax(time) <= SECONDS_PER_DAY:
+        return pd.Series(date).ffill().to_numpy() + time, True
+    return (date, True) if np.any(time[1:] < time[:-1]) and not whole_days else (time, False)
+
+
+def _in_order(frame: pd.DataFrame, dated: bool, reading: Reading) -> pd.DataFrame:
+    time = frame["time_s"].to_numpy()
+    falls = np.flatnonzero(time[1:] < time[:-1]) + 1
+    if not len(falls):
+        return frame
+    if dated and falls[0] > 1 and np.all(np.diff(time[falls]) > 300 * SECONDS_PER_DAY):
+        step, hour = time[falls - 1] - time[falls - 2], time[falls] % SECONDS_PER_DAY / 3600
+        if np.all((np.abs(time[falls - 1] + step - time[falls] - 3600) <= step / 2) & (hour <= 3) & (step > 0)):
+            reading.note(
+                f"The clock goes back an hour at row {frame['row'].iloc[falls[0]]}, taken as the end of summer time."
+            )
+            return frame.assign(time_s=time + 3600 * np.searchsorted(falls, np.arange(len(time)), side="right"))
+    if not np.any(time[1:] > time[:-1]):
+        reading.note("The rows run from last to first, and were reversed.")
+        return frame.iloc[::-1].reset_index(drop=True)
+    if (at := restart_in(time)) is not None:
+        raise reading.error_at(
+            frame, at, f"time goes back by {time[at - 1] - time[at]:g} s, over time that earlier rows cover. Make it run on, or, if the "
+            "file holds several series, choose one with --where HEADER=VALUE."
+        )  # fmt: skip
+    reading.note("The rows are not in order of time, and were sorted.")
+    return frame.iloc[np.argsort(time, kind="stable")].reset_index(drop=True)
+
+
+def _without_gaps(frame: pd.DataFrame, kind: Kind, reading: Reading) -> pd.DataFrame:
+    needed = [name for group in kind.needs[1:] for name in group if name in frame]
+    for name in [name for name in kind.names if name in frame and name != "time_s"]:
+        gaps = np.isnan(frame[name].to_numpy())
+        if gaps.all() and name in needed:
+            raise reading.error(f"{name} is empty; fill it in, or name another column with --column {name}=HEADER.")
+        if gaps.all():
+            reading.note(f"Left out {name}, which is empty.")
+            del frame[name]
+        elif gaps.any() and name in needed and len(needed) > 1:
+            # A pulse test is fitted to its readings, so none is made up.
+            frame = reading.drop(frame, gaps, f"no {name}")
+        elif gaps.any():
+            time, values = frame["time_s"].to_numpy(), frame[name].to_numpy(copy=True)
+            values[gaps] = np.interp(time[gaps], time[~gaps], values[~gaps])
+            reading.note(f"{name} is missing in {reading.rows(frame, gaps)}, and was interpolated in time.")
+            frame[name] = values
+    return frame
+
+
+def _signed(frame: pd.DataFrame, columns: dict[str, Column], reading: Reading) -> pd.DataFrame:
+    state = frame.pop("state") if "state" in frame else None
+    if "current_a" not in frame:
+        return frame
+    if state is not None and not (frame["current_a"] < 0).any() and (out := discharging(state)).any():
+        frame["current_a"] = np.where(out, 1, -1) * frame["current_a"] + 0.0
+        reading.note("The current has no sign, so the state gave it one: discharge is positive.")
+        if "ah" in frame:
+            reading.note("Left out the Ah counter, which has no sign either.")
+            del frame["ah"]
+    elif columns["current_a"].header == "Current / A":
+        reading.note("The Battery Data Format writes discharge as negative; the sign was left as it is.")
+    return frame
+
+
+def _read(
+    source: Source, kind: Kind, options: ReadOptions | None, adjust: Callable[[Table], None] | None = None
+) -> ProfileTable:
+    reading = Reading(name_of(source), options or ReadOptions())
+    frames, dated = [], False
+    for table, label in find_tables(source, kind, reading):
+        if adjust:
+            adjust(table)
+        columns = columns_to_read(table, kind, reading)
+        frame = _signed(load(table, columns, kind, reading), columns, reading)
+        time, dated = _seconds(frame, columns, reading)
+        frames.append(pd.DataFrame({"time_s": time, **{key: frame[key] for key in frame}}, copy=False))
+        if label:
+            frames[-1]["file"] = table.sheet.name
+    del frame, time
+    frame = join(frames)
+    check_options_used(frame, table, kind, reading)
+    frame = reading.drop(frame, frame["time_s"].isna(), "no time")
+    if frame.empty:
+        raise reading.error("no row has a time; fill it in, or name another column with --column time_s=HEADER.")
+    frame = _without_gaps(_in_order(frame, dated, reading), kind, reading)
+    if dated:
+        frame["time_s"] = (frame["time_s"] - frame["time_s"].iloc[0]).round(6)
+    if "soc" in frame and (outside := (frame["soc"] < 0) | (frame["soc"] > 1)).any():
+        reading.note(f"SOC is just outside 0 to 1 in {reading.rows(frame, outside)}, and was clipped.")
+        frame["soc"] = frame["soc"].clip(0, 1)
+    result = pd.DataFrame({name: frame[name] for name in kind.names if name in frame}, copy=False)
+    return ProfileTable(result, reading.notes, reading.name)
 
 
 def read_profile(source: Source, options: ReadOptions | None = None, *, prefer: str | None = None) -> ProfileTable:
-    return _read(source, (prefer or "soc", "soc", "current_a", "power_w"), ("temperature_c",))
+    """``time_s``, one of ``soc``, ``current_a`` and ``power_w`` (the first found, after ``prefer``), and any temperature."""
+    signals = tuple(sorted(_SIGNALS, key=lambda name: name != prefer))
+    return _read(source, _kind((signals,), ("temperature_c", "state"), "--column soc=2"), options)
 
 
 def read_pulses(source: Source, options: ReadOptions | None = None) -> ProfileTable:
-    return _read(source, ("current_a",), ("voltage_v", "ah", "temperature_c"))
+    """``time_s``, ``current_a`` and ``voltage_v``, with the ``ah`` counter and ``temperature_c`` where they are logged."""
+    example = "--column current_a=2 --column voltage_v=3"
+    return _read(source, _kind((("current_a",), ("voltage_v",)), ("ah", "temperature_c", "state"), example), options)
 
 
 def read_speed(source: Source, options: ReadOptions | None = None) -> ProfileTable:
-    return _read(source, ("speed_mps",), ("grade",))
+    """``time_s`` and ``speed_mps``, with the road's ``grade`` as a fraction where it is given."""
+    return _read(source, _kind((("speed_mps",),), ("grade",), "--column speed_mps=2 --unit speed_mps=km/h"), options)
 
 
 def read_climate(source: Source, column: str | None = None, options: ReadOptions | None = None) -> ProfileTable:
-    raw, _ = load(source)
-    raw = raw.assign(time_s=raw["hour"] * 3600.0) if "hour" in raw else raw
-    return _read(raw.assign(temperature_c=raw[column]) if column else raw, ("temperature_c",), ())
+    """``time_s`` and ``temperature_c``. ``column`` chooses among several places, by its header or the start of it."""
+
+    def choose_place(table: Table) -> None:
+        if (column is None and "temperature_c" in table.columns) or table.top is None:
+            return
+        times = {table.columns[name].position for name in _TIMES if name in table.columns}
+        places = {at: header for at, header in enumerate(table.headers) if header and at not in times}
+        found = list(places)
+        if column is not None:
+            exact = table.find(column)
+            found = (
+                [exact]
+                if exact is not None
+                else [at for at in places if compact(places[at]).startswith(compact(column))]
+            )
+        if len(found) != 1:
+            cause = "it has several columns" if column is None else f"no one column is {quote(column)}"
+            raise table.error(f"{cause}; choose the climate's column from {names(places.values(), 20)}.")
+        header = table.headers[found[0]]
+        told = (options or ReadOptions()).units.get("temperature_c")
+        unit = unit_named(told, "temperature") if told else stated_unit(header, "temperature_c")
+        table.columns["temperature_c"] = Column(found[0], header, "temperature_c", unit=unit, mapped=True)
+
+    return _read(source, _kind((("temperature_c",),), (), "--column temperature_c=2"), options, choose_place)

@@ -1,0 +1,47 @@
+"""What a table of check-ups, a query and a table of conditions each hold."""
+
+from bayesage.tables.headers import EXACT
+from bayesage.tables.layout import Column, Kind
+from bayesage.units import CLOCKS, STRESSES
+
+AGES = (*CLOCKS, "date")
+MEASURES = ("soh", "capacity_ah", "capacity_loss", "capacity_wh")
+SETTINGS = (*STRESSES, "soc_min", "soc_max", "c_rate")
+RECORDS = ("current_a", "voltage_v", "state", "step")
+_MARKERS = ("_purpose", "_charged", "_ageing")
+
+
+def _choose(found: dict[str, Column]) -> list[str]:
+    """Leave unread what another column makes needless, so that a fault in it does no harm."""
+    needless = {"voltage_v"}
+    if "days" in found and (found["days"].unit or found["days"].rank == 0) and not _mapped(found, "date"):
+        needless |= {"date", "start_date"} if found["days"].unit != "s" or found["days"].rank != 1 else set()
+    elif _mapped(found, "date") and not _mapped(found, "days"):
+        needless.add("days")
+    if "date" not in found:
+        needless.add("start_date")
+    measures = sorted((name for name in MEASURES if name in found), key=lambda name: not found[name].mapped)
+    needless |= {name for name in measures[1:] if name != "capacity_ah"}
+    if measures[:1] != ["capacity_ah"] and measures:
+        needless |= set(RECORDS)
+    if "soc_mean" in found and "dod" in found:
+        needless |= {"soc_min", "soc_max"}
+    if "c_charge" in found and "c_discharge" in found:
+        needless.add("c_rate")
+    if "cycles" not in found and measures and found[measures[0]].rank == EXACT:
+        needless |= set(RECORDS)
+    return [name for name in found if name not in needless]
+
+
+def _mapped(found: dict[str, Column], name: str) -> bool:
+    return name in found and found[name].mapped
+
+
+_ABOUT = ("cell", "group", *AGES, "start_date", *SETTINGS)
+_EXAMPLE = "--column cycles=1 --column capacity_ah=2"
+
+CHECKUPS = Kind((*_ABOUT, *MEASURES, "resistance_mohm", *RECORDS, *_MARKERS), (AGES, MEASURES), _EXAMPLE, _choose)
+# A log with no capacity column, whose current is integrated.
+LOG = Kind(CHECKUPS.names, (("days", "date"), ("current_a",)), _EXAMPLE, _choose)
+QUERY = Kind(_ABOUT, (AGES,), "--column days=1", _choose, every_row=True)
+CONDITIONS = Kind(("cell", "group", "start_date", *SETTINGS), ((*SETTINGS, "start_date"),), "--column temperature_c=2")

@@ -1,0 +1,262 @@
+"""Where the table is on a sheet, and which column is which."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+
+from bayesage.errors import InputError
+from bayesage.tables.headers import EXACT, Match, recognise, split_label, stated_unit
+from bayesage.tables.numbers import is_gap
+from bayesage.tables.reading import Reading, count, names, quote
+from bayesage.tables.sheet import Sheet
+from bayesage.tables.vocabulary import QUANTITIES, compact, is_unit, unit_named
+
+_VALUE = re.compile(r"[-+−(]?[.,]?\d[\d\s.,:/+\-eETZd%)]*")
+_NEEDED = {
+    "days": "an age (days, efc, cycles, throughput_ah, odometer_km or a date)",
+    "soh": "a measurement (soh or capacity_ah)",
+    "time_s": "a time (time_s or a timestamp)",
+}
+_CALENDAR_PARTS = ("year", "month", "day", "hour", "minute")
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What a reader looks for: the quantities that it knows, and groups of which it needs one each."""
+
+    names: tuple[str, ...]
+    needs: tuple[tuple[str, ...], ...]
+    example: str
+    # Chooses, from the quantities found, those worth reading.
+    choose: Callable[[dict[str, "Column"]], Collection[str]] = dict.keys
+    series: bool = False
+    # Whether a row that names a cell is data even with no number in it, so that it is refused and not dropped.
+    every_row: bool = False
+
+    def lacks(self, found: Collection[str]) -> list[tuple[str, ...]]:
+        return [group for group in self.needs if not any(name in found for name in group)]
+
+
+@dataclass
+class Column:
+    position: int
+    header: str
+    name: str
+    rank: int = EXACT
+    unit: str | None = None
+    mapped: bool = False
+    # Other headers that are as good a match.
+    rivals: list[str] = field(default_factory=list)
+    # Written as hours, minutes and seconds, so perhaps a time of day.
+    clock_time: bool = False
+
+    @property
+    def title(self) -> str:
+        return f"column {quote(self.header) if self.header else self.position + 1}"
+
+
+@dataclass
+class Table:
+    sheet: Sheet
+    headers: list[str]
+    # Rows of `sheet.head`: the header is at `top`, or there is none, and the data begin at `start`.
+    top: int | None
+    start: int
+    columns: dict[str, Column]
+    # Neware writes each cycle's steps under it, one column in.
+    nested: bool = False
+
+    @property
+    def first_column(self) -> int:
+        return next((at for at, header in enumerate(self.headers) if header), 0)
+
+    def find(self, wanted: str | int) -> int | None:
+        """The position of a column that the user names, by header or by number."""
+        text = str(wanted).strip()
+        if re.fullmatch("[0-9]{1,6}", text):
+            return int(text) - 1 if 1 <= int(text) <= len(self.headers) else None
+        for form in (str.strip, compact, lambda header: compact(re.split(r"[(\[]", header)[0])):
+            for position, header in enumerate(self.headers):
+                if form(header) == form(text) != "":
+                    return position
+        return None
+
+    def error(self, text: str) -> InputError:
+        return InputError(f"{self.sheet.name}: {text}")
+
+    def describe(self) -> str:
+        if self.top is not None:
+            return f"Its columns are {names(filter(None, self.headers), 20)}."
+        first = next((row for row in self.sheet.head[self.start :] if any(row)), [])
+        return f"It has no header, and {count(len(first), 'column')} that start with {names(first)}."
+
+
+def is_value(cell: str) -> bool:
+    return bool(_VALUE.fullmatch(cell))
+
+
+def is_numbering(row: list[str]) -> bool:
+    """The header that pandas writes for columns with no names."""
+    return len(row) > 1 and row == [str(at) for at in range(len(row))]
+
+
+def _is_units_row(row: list[str]) -> bool:
+    words = [cell for cell in row if not is_gap(cell.strip("()[] "))]
+    units = sum(is_unit(cell) for cell in words if not is_value(cell))
+    return units > 0 and 2 * units >= len(words) and not any(cell[0].isdigit() for cell in words if cell != "1")
+
+
+def _heads_values(row: list[str], below: list[list[str]], kind: Kind) -> bool:
+    """A line of a preamble, such as "Temperature, 25", names something too, but has no values under the name."""
+    for other in below:
+        # In a wide sheet, rows of conditions may come between the header and the values.
+        setting = recognise(next(filter(None, other), ""), kind.names)
+        if any(other) and (setting is None or setting.name in kind.needs[0]):
+            pairs = zip(row[:300], other, strict=False)
+            return any(recognise(cell, kind.names) and (under[:1].isdigit() or is_unit(under)) for cell, under in pairs)
+    return False
+
+
+def _header_row(sheet: Sheet, kind: Kind, reading: Reading) -> int | None:
+    """The row that names the most of what is needed; failing that, the row of words above the first numbers."""
+    mapped = {compact(str(h)): name for name, h in reading.options.columns.items() if not str(h).isdigit()}
+    best, best_merit, numeric = None, (False, False, False, 0, 0, 0), 0
+    for at, row in enumerate(sheet.head):
+        filled = [cell for cell in row if cell]
+        words = [cell for cell in filled[:300] if not is_value(cell)]
+        only_words = len(words) == len(filled[:300])
+        numeric = 0 if only_words else numeric + 1
+        if best_merit[0] and numeric > 5:
+            break
+        found = {mapped[key] for cell in words if (key := compact(cell)) in mapped}
+        found |= {match.name for cell in words if (match := recognise(cell, kind.names))}
+        if not found:
+            continue
+        complete = only_words and not kind.lacks(found)
+        heads = complete or _heads_values(row, sheet.head[at + 1 : at + 10], kind)
+        indent = -row.index(filled[0]) if complete else 0
+        merit = (complete, heads, heads and not found.isdisjoint(kind.needs[0]), indent, len(found), len(filled))
+        if merit > best_merit:
+            best, best_merit = at, merit
+    widest = max(sum(map(bool, row)) for row in sheet.head)
+    if best is not None and (best_merit[1] or 2 * best_merit[-1] > widest):
+        return best
+    for at, row in enumerate(sheet.head):
+        filled = [cell for cell in row if cell]
+        if 2 * len(filled) > widest:
+            return None if any(map(is_value, filled)) and row[0] else at
+    return None
+
+
+def _headers(sheet: Sheet, top: int, kind: Kind, reading: Reading) -> tuple[list[str], int]:
+    """The headers, completed from a row of groups above and a row of units below, and the first row of data."""
+    headers = [re.sub(r"^Unnamed: \d+$", "", " ".join(cell.split())) for cell in sheet.head[top]]
+    above = sheet.head[top - 1] if top else []
+    repeats, group = Counter(headers), ""
+    for at, header in enumerate(headers):
+        over = above[at] if at < len(above) else ""
+        group = over or group
+        if header and repeats[header] > 1 and sum(map(bool, above)) > 1:
+            headers[at] = f"{group} {header}".strip()
+        elif not header and sum(map(bool, above)) > 1 and recognise(over, kind.names):
+            headers[at] = over
+    start = top + 1
+    if start < len(sheet.head) and _is_units_row(sheet.head[start]):
+        for at, unit in enumerate(sheet.head[start][: len(headers)]):
+            if headers[at] and is_unit(unit) and unit != "1":
+                headers[at] += f" ({unit.strip('()[] ')})"
+        reading.note("The row under the header was read as units.")
+        start += 1
+    return headers, start
+
+
+def _mapped(table: Table, kind: Kind, reading: Reading) -> None:
+    for name, wanted in reading.options.columns.items():
+        position = table.find(wanted)
+        if name in kind.names and position is not None:
+            header = table.headers[position]
+            unit = stated_unit(header, name)
+            if unit is None and QUANTITIES[name].dimension == "time":
+                unit = QUANTITIES[name].unit
+            table.columns[name] = Column(position, header, name, EXACT, unit, mapped=True)
+            reading.answered.add(name)
+
+
+def _offer(table: Table, position: int, match: Match, kind: Kind) -> None:
+    header = table.headers[position]
+    # A cell in a profile ages at its own temperature, while a test's condition is the chamber's.
+    rank = 0 if kind.series and match.name == "temperature_c" and match.rank == 2 else match.rank
+    held = table.columns.get(match.name)
+    if held is None or rank < held.rank:
+        table.columns[match.name] = Column(position, header, match.name, rank, match.unit)
+    elif rank == held.rank:
+        restated = None not in (match.unit, held.unit) and match.unit != held.unit
+        if not restated or compact(header) in _CALENDAR_PARTS:
+            held.rivals.append(header)
+
+
+def _recognised(table: Table, kind: Kind, reading: Reading) -> None:
+    ignored = {name for name, wanted in reading.options.columns.items() if str(wanted).lower() == "none"}
+    reading.answered |= ignored
+    settled = set(table.columns) | ignored
+    taken = {column.position for column in table.columns.values()}
+    free = []
+    for position, header in enumerate(table.headers):
+        match = None if position in taken else recognise(header, kind.names)
+        if match and match.name not in settled:
+            _offer(table, position, match, kind)
+        elif header and not match and position not in taken:
+            free.append(position)
+    # Headers with further words, such as "C/20 capacity", are a last resort.
+    wanted = [*kind.lacks(table.columns), *[("temperature_c",)] * ("temperature_c" not in table.columns)]
+    for group in wanted:
+        group = tuple(name for name in group if name in kind.names and name not in ignored and name != "date")
+        for position in list(free):
+            if split := split_label(table.headers[position], group):
+                _offer(table, position, split[1], kind)
+                free.remove(position)
+
+
+def find_table(sheet: Sheet, kind: Kind, reading: Reading) -> Table:
+    if not any(map(any, sheet.head)):
+        return Table(sheet, [], None, 0, {})
+    top = _header_row(sheet, kind, reading)
+    if top is None:
+        width = max(map(len, sheet.head))
+        start = next((at for at, row in enumerate(sheet.head) if any(map(is_value, row))), 0)
+        if is_numbering(sheet.head[start]):
+            reading.note("The first row only numbers the columns, and was left out.")
+            start += 1
+        table = Table(sheet, [""] * width, None, start, {})
+    else:
+        headers, start = _headers(sheet, top, kind, reading)
+        table = Table(sheet, headers, top, start, {})
+        second = sheet.head[start] if start < len(sheet.head) else []
+        table.nested = bool(headers[0] and second and not second[0]) and any(
+            compact(cell) in ("stepindex", "stepid", "stepnumber", "steptype") for cell in second
+        )
+    _mapped(table, kind, reading)
+    _recognised(table, kind, reading)
+    for name, column in table.columns.items():
+        if name in reading.options.units:
+            column.unit = unit_named(str(reading.options.units[name]), QUANTITIES[name].dimension)
+    return table
+
+
+def require(table: Table, kind: Kind, reading: Reading) -> None:
+    """Refuse a table that lacks what the reader needs, and say how to supply it."""
+    if not table.headers:
+        raise table.error("it is empty; give a table with a header and rows.")
+    if lacking := kind.lacks(table.columns):
+        for name, wanted in reading.options.columns.items():
+            if name in kind.names and name not in reading.answered:
+                raise table.error(f"no column {quote(wanted)}, which --column gives for {name}. {table.describe()}")
+        needed = ", nor for ".join(_NEEDED.get(group[0]) or " or ".join(group) for group in lacking)
+        settings = len(lacking) > 1 and not kind.series and {"temperature_c", "c_charge", "dod"} & set(table.columns)
+        raise table.error(
+            f"found no column for {needed}. {table.describe()} Say which is which with --column NAME=HEADER or "
+            f"NAME=NUMBER (counted from 1), such as {kind.example}."
+            + " If these are only the conditions, give the check-ups, and this file with --conditions."
+            * bool(settings)
+        )

@@ -1,0 +1,73 @@
+"""Files fetched into the cache, where only verified bytes are ever kept."""
+
+import hashlib
+import http.client
+import urllib.error
+import urllib.parse
+import urllib.request
+from pathlib import Path
+from typing import NamedTuple
+
+from bayesage.errors import InputError
+from bayesage.files import atomic
+
+HOST = "https://raw.githubusercontent.com"
+_TIMEOUT_S = 20
+_MOST_BYTES = 20_000_000
+
+
+class File(NamedTuple):
+    url: str
+    path: Path
+    sha256: str
+
+
+def address(host: str, path: str) -> str:
+    if not host.lower().startswith(("http://", "https://")):
+        raise InputError(f"The mirror {host!r} is not a web address; give one that starts with https:// or http://.")
+    return f"{host.rstrip('/')}/{urllib.parse.quote(path)}"
+
+
+def _is_cached(file: File) -> bool:
+    try:
+        with open(file.path, "rb") as cached:
+            return hashlib.file_digest(cached, "sha256").hexdigest() == file.sha256
+    except OSError:
+        return False
+
+
+def _download(file: File, others: int) -> bytes:
+    by_hand = f"download it by hand and save it as {file.path}"
+    if others:
+        by_hand += f" ({others} more are needed; {Path(__file__).with_name('sources.toml')} lists them)"
+    if file.path.exists():
+        by_hand += ". The copy that is there now has the wrong SHA-256"
+    try:
+        with urllib.request.urlopen(file.url, timeout=_TIMEOUT_S) as response:
+            data: bytes = response.read(_MOST_BYTES)
+    except urllib.error.HTTPError as error:
+        error.close()
+        raise InputError(f"{file.url}: the server answered {error.code}. Try later, or {by_hand}.") from None
+    except (OSError, ValueError, http.client.HTTPException) as error:
+        cause = getattr(error, "reason", error)
+        raise InputError(f"{file.url}: no network connection to it ({cause}). Connect, or {by_hand}.") from None
+    if hashlib.sha256(data).hexdigest() != file.sha256:
+        raise InputError(
+            f"{file.url}: the download does not have the expected SHA-256, {file.sha256}, and was not kept. A proxy "
+            f"or a login page may be in the way; try again, or {by_hand}."
+        )
+    return data
+
+
+def fetch(files: list[File]) -> None:
+    missing = [file for file in files if not _is_cached(file)]
+    for done, file in enumerate(missing, 1):
+        try:
+            file.path.parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"{file.path.parent}: cannot be created ({error.strerror}); set BAYESAGE_CACHE to a writable folder."
+            ) from None
+        data = _download(file, len(missing) - done)
+        with atomic(file.path) as temporary:
+            temporary.write_bytes(data)
