@@ -29,6 +29,17 @@ _HOMES = {
     "Stepper": "forecast.stepping",
     "Use": "usage.use",
     # decisions
+    "PackForecast": "decisions.pack_life",
+    "PlanRanking": "decisions.planning",
+    "StorageGuarantee": "decisions.storage",
+    "UseComparison": "decisions.uses",
+    "Warranty": "decisions.warranty",
+    "compare_uses": "decisions.uses",
+    "example_terms": "decisions.examples",
+    "forecast_pack": "decisions.pack_life",
+    "plan_tests": "decisions.planning",
+    "storage_guarantee": "decisions.storage",
+    "warranty": "decisions.warranty",
     # circuit
     "Circuit": "circuit.circuit",
     "RouteStudy": "circuit.routes",

@@ -20,6 +20,7 @@ _COMMAND_MODULES: tuple[str, ...] = (
     # laws and cards
     "catalogue",
     # decisions
+    "decisions",
     # circuit
     "circuit",
 )

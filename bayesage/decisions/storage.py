@@ -1,0 +1,170 @@
+"""The risk of a guarantee on a storage system's energy, and what it takes to meet it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesage.decisions.pack import Pack, cells_in, pack_paths
+from bayesage.decisions.remedies import Schedule, add_capacity, discounted_kwh, energy, meets, replace_system
+from bayesage.decisions.reserve import mean_error
+from bayesage.decisions.result import Decision, amount, band, chance, layout, with_band
+from bayesage.decisions.sampler import DRAWS, ModelSource, Sampler, life_years
+from bayesage.decisions.sheet import SheetSource
+from bayesage.decisions.storage_terms import StorageTerms, read_storage_terms
+from bayesage.units import DAYS_PER_YEAR
+from bayesage.usage.use import flag
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CELLS, _VALUES, _LEAST_DRAWS = 128, 50_000_000, 500
+_EARLY_YEARS = (0.02, 0.05, 0.12, 0.25, 0.5)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class StorageGuarantee(Decision):
+    """``shortfall_probability`` is that the system, as planned, misses the guarantee in at least one year.
+
+    ``shortfall_kwh`` is the shortfall summed over the years, and ``damages`` its discounted price, each with ``mean``,
+    ``q05``, ``q50`` and ``q95``. ``replacements`` counts those that ``replace_at`` sets off.
+
+    ``remedies`` holds ``overbuild``, ``augmentation`` and ``replacement``. Each alone meets the guarantee in every
+    year at ``confidence``, or is None where it cannot. It has a ``schedule``, its total ``kwh``, its discounted
+    ``cost`` and the ``probability`` that it reaches. `to_frame` has one row a year.
+    """
+
+    use: str
+    confidence: float
+    shortfall_probability: float
+    shortfall_kwh: Mapping[str, float]
+    damages: Mapping[str, float] | None
+    replacements: Mapping[str, float] | None
+    remedies: Mapping[str, Mapping[str, Any] | None]
+    monte_carlo_error: Mapping[str, float]
+
+    def _facts(self) -> dict[str, Any]:
+        names = ("use", "confidence", "shortfall_probability", "shortfall_kwh", "damages", "replacements", "remedies")
+        return {name: getattr(self, name) for name in (*names, "monte_carlo_error")} | {"by_year": self._frame}
+
+    def summary(self) -> str:
+        error = 100 * self.monte_carlo_error["shortfall_probability"]
+        lines = {"Model": self.model, "Use": self.use}
+        lines["Shortfall in some year"] = f"{chance(self.shortfall_probability)} ± {error:.2g} (Monte Carlo error)"
+        totals = {"Shortfall, kWh": self.shortfall_kwh, "Damages": self.damages, "Replacements": self.replacements}
+        lines |= {label: with_band(figures) for label, figures in totals.items() if figures}
+        for name, remedy in self.remedies.items():
+            lines[f"{name.capitalize()} for {100 * self.confidence:g} %"] = _in_words(remedy)
+        table = self._frame[["year", "guaranteed_kwh", "p50_kwh", "p90_kwh"]]
+        return layout(lines, table.assign(shortfall=self._frame["shortfall_probability"].map(chance)))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """P50 and P90 energy against the guaranteed table."""
+        from bayesage.plots.decisions import plot_storage
+
+        return plot_storage(self, ax)
+
+
+def _in_words(remedy: Mapping[str, Any] | None) -> str:
+    if remedy is None or not remedy["schedule"]:
+        return "cannot meet the guarantee" if remedy is None else "none needed"
+    ages = [step["year"] for step in remedy["schedule"]]
+    when = f"at year{'s' * (len(ages) > 1)} {', '.join(map(str, ages))}"
+    when = "at the start" if ages == [0] else f"in {len(ages)} steps from year {ages[0]}" if len(ages) > 6 else when
+    return f"{amount(remedy['kwh'])} kWh {when}" + (
+        "" if remedy["cost"] is None else f", costing {amount(remedy['cost'])}"
+    )
+
+
+def storage_guarantee(
+    model: ModelSource, terms: SheetSource, *, draws: int | None = None, seed: int = 0
+) -> StorageGuarantee:
+    """Judge the energy guarantee in ``terms``, a TOML file or a dict of the same keys.
+
+    By default there are 4,000 draws, or fewer for a large pack.
+    """
+    stated = read_storage_terms(terms)
+    sampler = Sampler.of(model, DRAWS if draws is None else draws, seed, stated.factors)
+    years = np.arange(stated.years + 1.0)
+    days = DAYS_PER_YEAR * (np.union1d(years, _EARLY_YEARS) if stated.replace_at else years)
+    exposed = sampler.expose(stated.use, days, where=f"{stated.where}: [usage]: ")
+    sampler, soh = _system(sampler, stated, days, sampler.cells_differ(exposed), draws is not None)
+    replacements = None
+    if stated.replace_at:
+        life = np.maximum(life_years(days, soh, stated.replace_at), 1e-6)
+        counts, ages = np.floor(stated.years / life), years % life[:, None] * DAYS_PER_YEAR
+        soh = np.array([np.interp(age, days, path) for age, path in zip(ages, soh, strict=True)])
+        replacements = {"mean": float(counts.mean()), **band(counts)}
+    kwh = energy(soh, stated.additions)
+    short, worth = np.maximum(stated.guaranteed_kwh - kwh, 0.0), (1 + stated.discount_rate) ** -years
+    damages = None if stated.damages_per_kwh is None else short * stated.damages_per_kwh * worth[1:]
+    totals = {"shortfall_probability": short.any(axis=1), "shortfall_kwh": short.sum(axis=1)}
+    totals |= {} if damages is None else {"damages": damages.sum(axis=1)}
+    spread = {name: {"mean": float(values.mean()), **band(values * 1.0)} for name, values in totals.items()}
+    plans = {
+        "overbuild": add_capacity(soh, stated, [0]),
+        "augmentation": add_capacity(soh, stated, stated.augment_years),
+        "replacement": replace_system(soh, stated),
+    }
+    _judge(sampler, stated, soh, int(short.any(axis=1).sum()))
+    columns = {"year": years[1:].astype(int), "guaranteed_kwh": stated.guaranteed_kwh}
+    columns["start_p50_kwh"] = np.median(energy(soh, stated.additions, at_start=True), axis=0)
+    columns |= dict(zip(("p50_kwh", "p90_kwh", "p10_kwh"), np.quantile(kwh, [0.5, 0.1, 0.9], axis=0), strict=True))
+    columns |= {"shortfall_probability": (short > 0).mean(axis=0), "shortfall_kwh_mean": short.mean(axis=0)}
+    return StorageGuarantee(
+        model=sampler.model.name,
+        draws=sampler.draws,
+        use=exposed.description,
+        confidence=stated.confidence,
+        shortfall_probability=1 - meets(kwh, stated),
+        shortfall_kwh=spread["shortfall_kwh"],
+        damages=spread.get("damages"),
+        replacements=replacements,
+        remedies={name: plan and _priced(*plan, stated) for name, plan in plans.items()},
+        monte_carlo_error={name: mean_error(values, sampler.blocks()) for name, values in totals.items()},
+        _frame=pd.DataFrame(columns | ({} if damages is None else {"damages_mean": damages.mean(axis=0)})),
+        **sampler.said(),
+    )
+
+
+def _system(
+    sampler: Sampler, terms: StorageTerms, days: np.ndarray, differ: bool, all_draws: bool
+) -> tuple[Sampler, np.ndarray]:
+    """``soh[draw, age]`` of the system: the mean over its packs. Past a hundred cells or so, more change little."""
+    zones = terms.pack.zones(sampler, terms.use, days)
+    enough = max(math.ceil(_CELLS / cells_in(zones)), 4)
+    packs = min(terms.units or enough, enough)
+    if differ and not all_draws:
+        sampler = sampler.at_most(max(_VALUES / (packs * cells_in(zones) * len(days)), _LEAST_DRAWS))
+    if differ and terms.units is None:
+        what = "cells" if terms.pack == Pack() else "packs"
+        sampler.remarks.notes.append(f"units is not given, so the system's energy is the mean of many {what}.")
+    if differ and terms.pack == Pack():
+        sampler.remarks.notes.append("There is no [pack], so no weak cell limits a string. Add one to include that.")
+    terms.pack.remark(sampler, terms.use)
+    return sampler, pack_paths(sampler, zones, differ, packs).mean(axis=1, dtype=float)
+
+
+def _priced(schedule: Schedule, probability: float, terms: StorageTerms) -> dict[str, Any]:
+    return {
+        "kwh": sum((size for _, size in schedule), 0.0),
+        "cost": None if terms.cost_per_kwh is None else terms.cost_per_kwh * discounted_kwh(schedule, terms),
+        "probability": probability,
+        "schedule": [{"year": age, "kwh": size} for age, size in schedule],
+    }
+
+
+def _judge(sampler: Sampler, terms: StorageTerms, soh: np.ndarray, misses: int) -> None:
+    sampler.check_floor(round(float(np.median(soh.min(axis=1))), 2))
+    if misses < 10:
+        sampler.remarks.warnings.append(
+            f"The risk of a shortfall is too small to resolve with {sampler.draws:,} draws: it is below "
+            f"{100 * (misses + 2 * misses**0.5 + 3) / sampler.draws:.2g} %, but is not known to be zero."
+        )
+    if (1 - terms.confidence) * sampler.draws < 10:
+        sampler.remarks.warnings.append(
+            f"Remedies at confidence {terms.confidence:g} rest on fewer than 10 draws. Raise {flag('draws')}."
+        )

@@ -1,0 +1,88 @@
+"""A storage guarantee's terms, read and checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesage.decisions.pack import Pack
+from bayesage.decisions.sheet import Sheet, SheetSource
+from bayesage.limits import MAX_YEARS
+from bayesage.usage import Use
+
+_KEYS = (
+    *("installed_kwh", "guaranteed_kwh", "years", "damages_per_kwh", "cost_per_kwh", "confidence", "discount_rate"),
+    *("augment_years", "replace_at", "addition", "units", "pack", "usage"),
+)
+
+
+@dataclass(frozen=True)
+class StorageTerms:
+    """``guaranteed_kwh[i]`` is tested at the end of year ``i + 1``, before anything is added at that age.
+
+    ``additions`` holds ages in whole years with the energy added then, the first being the installed system.
+    """
+
+    where: str
+    guaranteed_kwh: np.ndarray
+    additions: tuple[tuple[int, float], ...]
+    damages_per_kwh: float | None
+    cost_per_kwh: float | None
+    confidence: float
+    discount_rate: float
+    augment_years: tuple[int, ...]
+    replace_at: float | None
+    units: int | None
+    pack: Pack
+    use: tuple[Use, ...]
+    factors: Mapping[str, str | float] | None
+
+    @property
+    def years(self) -> int:
+        return len(self.guaranteed_kwh)
+
+
+def read_storage_terms(source: SheetSource) -> StorageTerms:
+    sheet = Sheet.read(source, "terms", _KEYS)
+    installed, guaranteed = sheet.positive("installed_kwh"), _guaranteed(sheet)
+    if guaranteed.max() <= 1 and installed > 20:
+        sheet.refuse("guaranteed_kwh", "in kWh like installed_kwh, not a fraction of it")
+    last, additions = len(guaranteed) - 1, [(0, installed)]
+    for table in sheet.tables("addition"):
+        additions.append((table.only(("year", "kwh")).whole("year", 0, last), table.positive("kwh")))
+    when, need = np.arange(1.0, last + 1), f"a list of whole years from 0 to {last}, such as [5, 10]"
+    if "augment_years" in sheet.values:
+        when = sheet.numbers("augment_years", need)
+        if when.max() > last or (when % 1).any():
+            sheet.refuse("augment_years", need)
+    if (confidence := sheet.fraction("confidence", 0.9)) < 0.5:
+        sheet.refuse("confidence", "at least 0.5: write 0.9 for a guarantee that holds 9 times in 10")
+    sheet.tables("usage", needed=True)
+    usage = sheet.one("usage")
+    if usage.number("share", default=1.0) != 1:
+        usage.refuse("share", "1, or left out: a storage system has one use")
+    return StorageTerms(
+        where=sheet.where,
+        guaranteed_kwh=guaranteed,
+        additions=tuple(additions),
+        damages_per_kwh=sheet.optional("damages_per_kwh", 0, 1e15),
+        cost_per_kwh=sheet.optional("cost_per_kwh", 0, 1e15),
+        confidence=confidence,
+        discount_rate=sheet.fraction("discount_rate", 0.0, zero=True),
+        augment_years=tuple(sorted({0, *map(int, when)})),
+        replace_at=sheet.fraction("replace_at") if "replace_at" in sheet.values else None,
+        units=sheet.whole("units", 1, 10**10) if "units" in sheet.values else None,
+        pack=Pack.of(sheet.one("pack")),
+        use=(usage.use(("name", "share")),),
+        factors=sheet.factors(),
+    )
+
+
+def _guaranteed(sheet: Sheet) -> np.ndarray:
+    if not isinstance(sheet.values.get("guaranteed_kwh"), list):
+        energy = sheet.positive("guaranteed_kwh")
+        return np.full(sheet.whole("years", 1, int(MAX_YEARS)), energy)
+    table = sheet.numbers("guaranteed_kwh", "a list of the energy at the end of each year, or one number for all years")
+    if sheet.whole("years", 1, int(MAX_YEARS), len(table)) != len(table):
+        sheet.refuse("years", f"{len(table)}, the length of guaranteed_kwh, or left out")
+    return table
