@@ -7,8 +7,10 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import tomli_w
 
 from bayesage.errors import InputError
+from bayesage.files import write_text
 from bayesage.forecast.card_file import Sheet, list_coefficients, read_sheet, spoken_name
 from bayesage.forecast.card_noise import noisy_coefficients
 from bayesage.forecast.ensemble import Ensemble
@@ -22,11 +24,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Card(Model):
-    """A law with its coefficients, their uncertainty and the range in which they were tested."""
+    """A law with its coefficients, their uncertainty and the range in which they were tested.
+
+    ``score`` holds whatever the card reports of its own accuracy.
+    """
 
     cell: str
     source: str
     caveats: tuple[str, ...]
+    score: Mapping[str, Any]
+    _table: Mapping[str, Any]
 
     @property
     def coefficients(self) -> dict[str, float]:
@@ -39,6 +46,10 @@ class Card(Model):
 
         rows = {name: np.quantile(v, list(QUANTILES.values())) for name, v in self._ensemble.coefficients.items()}
         return pd.DataFrame.from_dict(rows, orient="index", columns=list(QUANTILES)).rename_axis("coefficient")
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the card as TOML, with any coefficients that were set."""
+        write_text(tomli_w.dumps(self._table), path)
 
     def __repr__(self) -> str:
         return f"Card({self.name!r}: {self._ensemble.law.name}{', ' * bool(self.cell)}{self.cell})"
@@ -77,7 +88,7 @@ def _check_values(sheet: Sheet, coefficients: Mapping[str, float]) -> None:
 
 
 def card_of(sheet: Sheet, given: Mapping[str, Any]) -> Card:
-    settings = _settings(sheet, given)
+    settings, table = _settings(sheet, given), sheet.table
     notes = [f"{sheet.name}: {caveat}" for caveat in sheet.caveats]
     if sheet.noise is None:
         if settings:
@@ -85,6 +96,7 @@ def card_of(sheet: Sheet, given: Mapping[str, Any]) -> Card:
         raise InputError(f"{sheet.where}: cards with a posterior cannot be read yet.")
     else:
         printed = {**sheet.coefficients, **settings}
+        table = {key: value for key, value in table.items() if key != "ask"} | {"coefficients": printed}
         _check_values(sheet, printed)
         draws = noisy_coefficients(sheet.law, printed, sheet.noise, sheet.scope)
         if not all(np.isfinite(values).all() for values in draws.values()):
@@ -100,6 +112,8 @@ def card_of(sheet: Sheet, given: Mapping[str, Any]) -> Card:
         cell=sheet.cell,
         source=sheet.source,
         caveats=sheet.caveats,
+        score=sheet.score,
+        _table=table,
     )
 
 

@@ -62,6 +62,7 @@ class Sheet:
     ask: Mapping[str, str]
     noise: Noise | None
     posterior: Mapping[str, Any] | None
+    table: Mapping[str, Any]
 
 
 def spoken_name(law: Law, key: str) -> str | None:
@@ -186,6 +187,7 @@ def parse_sheet(table: Mapping[str, Any], name: str, where: str) -> Sheet:
         ask=ask,
         noise=None if fitted else _read_noise(card.table("noise"), law),
         posterior=card.table("posterior").values if fitted else None,
+        table=table,
     )
 
 

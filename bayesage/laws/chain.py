@@ -53,4 +53,7 @@ class Chain:
         steady = jnp.exp(-self.wake * since - self.death * (self.steps - since))
         spared = jnp.exp(by_end * (v**3 - 1)) - jnp.exp(-hazard)
         late = (1 - first) * 3 / power * jnp.sum(weights * n / v * steady * spared, axis=0)
-        return self._carry(self.death * self.steps + hazard, self.gained * jnp.exp(-hazard) + self.inflow * late)
+        # A step's hazard is −log(1 − k), which is k + k² / 2 to second order.
+        squares = (by_end * power) ** 2 / (4 * power - 2) * (1 / end - first**6 / start) + self.death * hazard
+        gained = self.gained * jnp.exp(-hazard) + self.inflow * late
+        return self._carry(self.death * self.steps + hazard + squares, gained * jnp.exp(-squares))

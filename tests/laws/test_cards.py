@@ -85,12 +85,14 @@ def test_a_cycling_card_asks_for_both_references():
         bayesage.card("batteries2020-cycling", tref=298.15)
 
 
-def test_coefficients_are_set_by_name_or_symbol_in_either_case():
+def test_coefficients_are_set_by_name_or_symbol_in_either_case(tmp_path):
     card = bayesage.card("batteries2020-cycling", TREF="298.15", Reference_SOC_percent=42, B6=0.5)
     names = ("reference_temperature_k", "reference_soc_percent", "cycle_exponent")
     assert [card.coefficients[name] for name in names] == [298.15, 42, 0.5]
     assert "cycle_exponent is set to 0.5." in card.notes
     assert card.to_frame().loc["cycle_exponent", "q95"] > 0.5
+    card.save(tmp_path / "set.toml")
+    assert bayesage.card(tmp_path / "set.toml").coefficients == card.coefficients
 
 
 @pytest.mark.parametrize(

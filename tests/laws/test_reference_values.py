@@ -99,6 +99,17 @@ def test_truelove_storage_at_a_held_soc(soc, kelvin, years):
     assert before < 0.2 < after
 
 
+@pytest.mark.parametrize(("kelvin", "cycles"), [(293, 3032), (293.15, 2965)])
+def test_truelove_cycle_life(kelvin, cycles):
+    # One cycle in 50 slices each way, at each of 40 levels of SOH. SOH² falls by the same whatever its level.
+    edges = np.linspace(1, 0.8, 41)
+    depth = np.minimum(0.9, (edges[1:] + edges[:-1]) / 2)[:, None] - 0.1
+    stress = {"temperature_c": kelvin - 273.15, "soc_mean": 0.1 + depth * np.arange(0.01, 1, 0.02), "dod": depth / 50}
+    slices = np.broadcast_to(depth / 50, (40, 50))
+    soh = 1 - loss("pgmcpp-liion", Exposure.of_intervals(2 * slices / 24, slices, stress)).reshape(40, 50)[:, -1]
+    assert np.sum(-np.diff(edges**2) / (1 - soh**2)) == pytest.approx(cycles, abs=1)
+
+
 def test_truelove_five_years_empty():
     found = loss("pgmcpp-liion", Exposure.steady(43_800 / 24, temperature_c=25, soc_mean=0))
     assert 1 - found == pytest.approx(0.787075, abs=5e-7)
@@ -160,7 +171,7 @@ def test_markov_knee_follows_the_recursion(cell, life):
     soh = 1 - loss(f"eig-c020-b{cell}", STEPS)
     exact = recursion(bayesage.card(f"eig-c020-b{cell}").coefficients, len(soh))
     assert np.argmax(soh < 0.8) + 1 == life
-    for floor, tolerance in ((0.9, 1e-5), (0.8, 3e-5), (0.6, 2e-4), (0.0, 5e-3)):
+    for floor, tolerance in ((0.8, 5e-6), (0.6, 2e-5), (0.0, 5e-3)):
         assert np.abs(soh - exact)[exact > floor].max() < tolerance
 
 
