@@ -10,7 +10,7 @@ import numpy as np
 from bayesage.decisions.claims import Group, claims_of
 from bayesage.decisions.pack import Pack
 from bayesage.decisions.reserve import Fleets, simulate_fleets, tail
-from bayesage.decisions.sampler import Sampler
+from bayesage.decisions.sampler import DRAWS, Sampler
 from bayesage.decisions.tally import Batches, Tally
 from bayesage.decisions.terms import Terms
 from bayesage.errors import InputError
@@ -31,6 +31,7 @@ class Simulation:
     groups: tuple[Group, ...]
     pool: int
     least_batches: int
+    usual_draws: int = DRAWS
 
     @classmethod
     def of(cls, sampler: Sampler, terms: Terms, all_draws: bool) -> "Simulation":
@@ -39,7 +40,10 @@ class Simulation:
         if not sampler.cells_differ(*(group.zones[0][0].parts[0][0] for group in groups[:3])):
             return cls(sampler, groups, 0, 2 if any(usage.duty_spread for usage in terms.usages) else 1)
         pool = _POOL
-        while pool > _LEAST_POOL and 2 * sampler.draws * sum(group.cost(pool) for group in groups) > _FIRST_PASS:
+        while (
+            pool > _LEAST_POOL
+            and 2 * max(sampler.draws, DRAWS) * sum(group.cost(pool) for group in groups) > _FIRST_PASS
+        ):
             pool //= 2
         if terms.repeat_claims:
             pool = max(pool, 2 * max(zone.cells for zone in groups[0].zones[0]))
@@ -47,12 +51,13 @@ class Simulation:
             # A batch may hold a single pack, so packs need more batches.
             wanted = 2 if terms.pack == Pack() else 4
             sampler = sampler.at_most(max(_ALL_PASSES / (wanted * sum(g.cost(pool) for g in groups)), _LEAST_DRAWS))
-        return cls(sampler, groups, pool, 2)
+        return cls(sampler, groups, pool, 2, DRAWS if all_draws else sampler.draws)
 
     def batches_within(self, values: int) -> int:
+        """The work is for the usual number of draws, so that fewer draws are quicker."""
         if self.least_batches == 1:
             return 1
-        each = self.sampler.draws * sum(group.cost(self.pool or _LEAST_POOL) for group in self.groups)
+        each = self.usual_draws * sum(group.cost(self.pool or _LEAST_POOL) for group in self.groups)
         return min(max(values // each, self.least_batches), _MOST_BATCHES)
 
     def batch(self, number: int) -> Batch:

@@ -148,7 +148,7 @@ def _result(simulation: Simulation, tally: Tally, found: tuple[str, Target] | No
     claims, cost = expected.mean(axis=1)
     if resolved and reserve < 0.9 * cost.sum():
         sampler.remarks.warnings.append(
-            f"The reserve is below the mean cost: most of the cost lies in the worst {100 - 100 * terms.confidence:g} % "
+            f"The reserve is below the mean cost: most cost lies in the worst {100 - 100 * terms.confidence:g} % "
             "of outcomes, where many units fail together. Look at the expected shortfall, or raise confidence."
         )
     columns = {"year": np.arange(1, len(claims) + 1), "claims_mean": claims, **band(fleets.claims, "claims_")}
