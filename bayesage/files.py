@@ -131,14 +131,14 @@ def formula_safe(frame: "pd.DataFrame") -> "pd.DataFrame":
         if dtype.kind not in "biufcmM":
             column = frame.iloc[:, position].astype(object)
             if any(_as_text(value) is not value for value in column.unique()):
-                safe.isetitem(position, column.map(_as_text))
+                safe.isetitem(position, column.map(_as_text).to_numpy())
     safe.columns = [_as_text(name) for name in frame.columns]
     return safe
 
 
 def write_csv(frame: "pd.DataFrame", path: PathLike | None = None) -> None:
     """Write a table atomically, or to stdout where ``path`` is None. Text never becomes a formula."""
-    settings = {"index": False, "lineterminator": "\n", "float_format": "%.12g"}
+    settings: dict[str, Any] = {"index": False, "lineterminator": "\n", "float_format": "%.12g"}
     if path is None:
         formula_safe(frame).to_csv(sys.stdout, **settings)
         return

@@ -95,7 +95,8 @@ def _initial(frame: pd.DataFrame, measure: str, reading: Reading) -> pd.Series:
         initial, cells = initial.mask(borrowed, on_time.median()), cell[late & ~borrowed].unique()
     if len(cells):
         reading.note(
-            f"No check-up near age zero for {count(len(cells), 'cell')} ({names(cells, 3)}), so earlier fade is not seen."
+            f"No check-up near age zero for {count(len(cells), 'cell')} ({names(cells, 3)}), "
+            "so earlier fade is not seen."
         )
     return initial
 
@@ -135,13 +136,17 @@ def add_soh(
             )
             frame = frame.drop(columns=measure)
     if (high := frame["soh"] > HIGHEST_SOH).any():
-        raise reading.error_at(
-            frame, high.argmax(), f"SOH comes to {frame['soh'][high].iloc[0]:.3g}, which no cell reaches. Check this value "
-            "and the cell's first for a wrong unit, a partial cycle or a missed counter reset."
-        )  # fmt: skip
+        remedy = "Check this value and the cell's first for a wrong unit, a partial cycle or a missed counter reset."
+        value = frame["soh"][high].iloc[0]
+        raise reading.error_at(frame, high.argmax(), f"SOH comes to {value:.3g}, which no cell reaches. {remedy}")
     if nominal or "capacity_ah" not in frame:
         return frame, nominal and float(nominal)
     sizes = (
         (frame["capacity_ah"] / frame["soh"]).where(frame["capacity_ah"] > 0).groupby(frame["cell"]).first().dropna()
     )
+    if sizes.max() > 200 * sizes.min():
+        raise reading.error(
+            f"cell {sizes.idxmax()!r} has {sizes.max() / sizes.min():,.0f} times the capacity of {sizes.idxmin()!r}; "
+            "give every capacity in the same unit."
+        )
     return frame, float(sizes.median()) if len(sizes) else None

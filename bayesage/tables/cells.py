@@ -25,14 +25,9 @@ def _separate_because(frame: pd.DataFrame, ages: list[str], measure: str | None)
     """Why the rows cannot be the life of one cell, if they plainly cannot."""
     ordered = frame.dropna(subset=ages).sort_values(ages)
     falls = max(((ordered[clock].diff() < 0).sum() for clock in ages[1:]), default=0)
-    if falls and (measure is None or (falls >= 3 and falls > 0.25 * len(ordered))):
-        if (
-            measure is None
-            or not frame[ages[0]].is_monotonic_increasing
-            or "cycles" not in ages
-            or falls > 0.35 * len(ordered)
-        ):
-            return "their clocks do not advance together"
+    # A count that restarts falls once in many rows; unrelated units do at nearly every other.
+    if falls >= (1 if measure is None else max(3, 0.3 * len(ordered))):
+        return "their clocks do not advance together"
     if measure is None or len(ordered) < 20:
         return None
     steps = (ordered[measure].diff() / ordered[measure].abs().max()).dropna()
@@ -50,8 +45,12 @@ def _by_condition(frame: pd.DataFrame, ages: list[str], query: bool) -> np.ndarr
         if keys := [key for key in keys if key in frame]:
             filled = frame[keys].replace("", np.nan)
             number = filled.ffill().groupby(keys, dropna=False, sort=True).ngroup().to_numpy()
-            overlap = frame[ages].assign(number=number).drop_duplicates().duplicated(ages).sum()
-            if overlap >= (1 if query else max(number.max(), 2)):
+            rows = frame[ages].assign(number=number)
+            overlap = rows.drop_duplicates().duplicated(ages).sum()
+            # The owners in a survey share ages and climates too, but not as one series for each from the same start.
+            starts = rows.groupby("number")[ages[0]].min()
+            series = starts.nunique() == 1 and not rows.duplicated(["number", ages[0]]).mean() > 0.1
+            if overlap and (query or (series and overlap >= number.max() and len(rows) > len(starts) + 1)):
                 return number
     return None
 

@@ -141,7 +141,7 @@ def _prepare(frame: pd.DataFrame, first: Part, measure: str | None, reading: Rea
 
 
 def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
-    kept = {key: key.removeprefix(KEPT) for key in frame if key.startswith(KEPT)}
+    kept = {key: key.removeprefix(KEPT) for key in frame.columns if key.startswith(KEPT)}
     ours = [name for name in _ORDER if name in frame]
     frame = frame[ours + [key for key, name in kept.items() if name not in ours]].rename(columns=kept)
     return frame.astype({"cell": str}).reset_index(drop=True)

@@ -1,7 +1,7 @@
 """A fleet's histories, a few thousand whole cells at a time."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from itertools import chain, islice
 from pathlib import Path
 
@@ -44,7 +44,7 @@ def _shelves(table: Table, reading: Reading, folder: Path) -> Iterator[Checkups]
     """Rows may be in any order, so all are read and filed by cell before the first cell is known to be whole."""
     columns = columns_to_read(table, CHECKUPS, reading)
     samples: dict[str, list[np.ndarray]] = {key: [] for key, column in columns.items() if not is_text(column)}
-    sizes: dict[str, int] = {}
+    sizes: dict[Hashable, int] = {}
     blocks = 0
     for frame in Extraction(table, columns, reading).frames():
         for key, parts in samples.items():
@@ -61,9 +61,10 @@ def _shelves(table: Table, reading: Reading, folder: Path) -> Iterator[Checkups]
     files: dict[int, list[Path]] = {}
     for block in range(blocks):
         frame = in_our_units(_take(folder / str(block)), columns, units, table, reading)
-        for shelf, rows in frame.groupby(shelf_of.to_numpy()[shelf_of.index.get_indexer(frame["cell"])]):
+        shelves = frame["cell"].map(shelf_of).to_numpy()
+        for shelf in np.unique(shelves).tolist():
             files.setdefault(shelf, []).append(folder / f"{shelf}-{block}")
-            _write(rows, files[shelf][-1])
+            _write(frame[shelves == shelf], files[shelf][-1])
     for shelf in sorted(files):
         frame = join([_take(path) for path in files[shelf]])
         own = Reading(reading.name, reading.options, dict(reading.said), reading.answered)

@@ -1,6 +1,5 @@
 """Conditions in a second table, joined by cell or by group."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -22,9 +21,9 @@ def _plain(names: pd.Series) -> pd.Series:
     return names.str.casefold().str.replace(r"\.(csv|txt|tsv|xlsx?|parquet|mpt)$", "", regex=True)
 
 
-def _group_number(name: str) -> str:
-    found = re.match(r"(?:g|gr|grp|group)?[ _-]?0*(\d+)(?:$|\D+\d+$)", name)
-    return found[1] if found else ""
+def _group_numbers(names: pd.Series) -> pd.Series:
+    """The 12 in "12", "group 12" and "g12c3"."""
+    return names.str.extract(r"^(?:g|gr|grp|group)?[ _-]?0*(\d+)(?:$|\D+\d+$)", expand=False).fillna("")
 
 
 def _holds_no_measurement(table: Table) -> bool:
@@ -63,14 +62,11 @@ def _best_keys(frame: pd.DataFrame, table: pd.DataFrame) -> tuple[pd.Series, pd.
     ours = {"cell name": _plain(frame["cell"])}
     ours |= {"group": _plain(frame["group"])} if "group" in frame else {}
     best, best_merit = None, (0.0, 0, 0)
-    for key in (key for key in table if key.startswith(_KEY)):
+    for key in (key for key in table.columns if key.startswith(_KEY)):
         _, role, header = key.split(":", 2)
         pairs = [(what, values, _plain(table[key])) for what, values in ours.items()]
         if role == "group":
-            pairs += [
-                (f"group number in the {what}", *(s.map({n: _group_number(n) for n in s.unique()}) for s in (a, b)))
-                for what, a, b in pairs
-            ]
+            pairs += [(f"group number in the {what}", _group_numbers(a), _group_numbers(b)) for what, a, b in pairs]
         for order, (what, values, theirs) in enumerate(pairs):
             known = theirs[theirs != ""]
             # Small numbers match by chance, so they count only in a column that is headed as a name.
@@ -93,16 +89,16 @@ def add_conditions(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
             "the column that the two tables share with --column group=HEADER."
         )
     ours, theirs, what, header = best
-    given = [key for key in table if key != "row" and not key.startswith(_KEY)]
+    given = [key for key in table.columns if key != "row" and not key.startswith(_KEY)]
     rows = table.assign(key=theirs)[theirs.isin(ours) & (theirs != "")].drop_duplicates(["key", *given])
     if rows["key"].duplicated().any():
         twins = rows[rows["key"] == rows["key"][rows["key"].duplicated()].iloc[0]]
-        apart = [k for k in table if k.startswith(_KEY) and twins[k].nunique() > 1]
+        apart = [k for k in table.columns if k.startswith(_KEY) and twins[k].nunique() > 1]
         telling = min(apart, key=lambda key: table[key].nunique(), default=None)
         example = f"{telling.split(':', 2)[2]}={twins[telling].iloc[0]}" if telling else "HEADER=VALUE"
         raise own.error(
-            f"{own.rows(twins, np.ones(len(twins)))} give different conditions for {quote(twins['key'].iloc[0])} in column "
-            f"{quote(header)}; remove one, or choose with --where, such as --where {example}."
+            f"{own.rows(twins, np.ones(len(twins)))} give different conditions for {quote(twins['key'].iloc[0])} in "
+            f"column {quote(header)}; remove one, or choose with --where, such as --where {example}."
         )
     found = rows.set_index("key")[given].reindex(ours.to_numpy()).reset_index(drop=True)
     for key in given:

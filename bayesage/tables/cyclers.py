@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayesage.errors import InputError
 from bayesage.tables.headers import EXACT
 from bayesage.tables.kinds import RECORDS
 from bayesage.tables.layout import Column
@@ -37,17 +38,19 @@ def holds_records(frame: pd.DataFrame, capacity: Column | None) -> bool:
     if capacity.rank == EXACT and not any(name in frame for name in RECORDS):
         return False
     values = frame["capacity_ah"].abs()
+    both_ways = "current_a" in frame and frame["current_a"].min() < 0 < frame["current_a"].max()
     if "cycles" not in frame:
-        both_ways = "current_a" in frame and frame["current_a"].min() < 0 < frame["current_a"].max()
         return both_ways and values.min() < 0.1 * values.max()
     cycles = values.groupby([frame[key] for key in ("cell", "cycles") if key in frame])
     if not cycles.ngroups or cycles.size().mean() < 1.5:
         return False
-    # A counter that never resets stands still during each charge, and climbs a whole capacity during each discharge.
-    spread = (cycles.max() - cycles.min()).sum()
-    return bool(
-        (cycles.min() < 0.6 * cycles.max()).mean() > 0.5 or spread > 0.4 * values.max() * frame["cell"].nunique()
-    )
+    if "state" in frame and 0 < discharging(frame["state"]).mean() < 1:
+        return True
+    if both_ways or (cycles.min() < 0.3 * cycles.max()).mean() > 0.5:
+        return True
+    # A counter that never resets.
+    steps = values.groupby(frame["cell"]).diff().dropna()
+    return bool((steps >= 0).mean() > 0.9 and values.max() > 1.5 * values.min())
 
 
 def _seconds(frame: pd.DataFrame) -> np.ndarray | None:
@@ -64,10 +67,12 @@ def _counted(frame: pd.DataFrame, cycle: np.ndarray, per_step: bool) -> np.ndarr
     before = np.r_[0, counter[:-1]]
     reset = (counter < 0.99 * before) | ((counter < before) & (np.diff(cycle, prepend=cycle[0]) != 0))
     marks = [frame[name].ne(frame[name].shift()).to_numpy() for name in ("state", "step") if name in frame]
-    if marks:
+    if marks and per_step:
+        # A sparse log hides some resets, so if most steps show one, or each is a single row, all are taken to have one.
         new_step = np.any(marks, axis=0)
         started = new_step & (before > 0)
-        reset |= new_step & (per_step and (reset[started].mean() > 0.3 if started.any() else False))
+        if (started.any() and reset[started].mean() > 0.3) or (new_step.all() and np.any(counter < before)):
+            reset |= new_step
     rise = np.where(reset, counter, counter - before)
     if counter[0] > 0.6 * counter[cycle == cycle[0]].max() and not reset[1:].any():
         rise[0] = 0
@@ -115,14 +120,14 @@ def _cycle_numbers(frame: pd.DataFrame, reading: Reading) -> np.ndarray:
     return 1.0 + np.cumsum(np.diff(way, prepend=way[0]) == 2)
 
 
-def restarted(frame: pd.DataFrame, at: int, clock: str, before: float, reading: Reading) -> Exception:
+def restarted(frame: pd.DataFrame, at: int, clock: str, before: float, reading: Reading) -> InputError:
     whose = f" of cell {frame['cell'].iloc[at]!r}" if frame["cell"].iloc[at] not in ("", "cell") else ""
     return reading.error_at(
         frame,
         at,
         f"{clock}{whose} restarts, falling from {before:g} to {frame[clock].iloc[at]:g}. If the test was resumed, make "
-        "the count run on; if this is another cell, give it its own name in a cell column; if the column is not an age, "
-        f"give --column {clock}=none.",
+        "the count run on; if this is another cell, give it its own name in a cell column; if the column is not "
+        f"an age, give --column {clock}=none.",
     )
 
 
@@ -138,7 +143,7 @@ def _one_cell(frame: pd.DataFrame, capacity: Column | None, reading: Reading) ->
     how = {"capacity_ah": "sum", "temperature_c": "mean", "resistance_mohm": "median"}
     momentary = [*RECORDS, "soc_mean", "c_rate", "cycles"]
     records = frame.assign(capacity_ah=out).drop(columns=momentary, errors="ignore")
-    cycles = records.groupby(cycle).agg({key: how.get(key, "last") for key in records})
+    cycles = records.groupby(cycle).agg({key: how.get(key, "last") for key in records.columns})
     cycles = cycles.assign(cycles=cycles.index, capacity_ah=cycles["capacity_ah"].round(12)).reset_index(drop=True)
     if "temperature_c" in cycles:
         # A sensor's wobble is not a change of condition.

@@ -109,11 +109,11 @@ def _stored_seconds(array: pa.Array) -> Numbers:
 
 
 def parse_durations(array: pa.Array) -> Numbers:
-    """Such as 36:30:00 and 1d 12:30:00. Two parts are hours and minutes."""
+    """Such as 36:30:00 and 1d 12:30:00. Two parts are hours and minutes, unless the second has decimals."""
     if pa.types.is_duration(array.type):
         return _stored_seconds(array)
     text = text_of(array)
-    parts = pc.extract_regex(text, _DURATION)
+    parts = pc.extract_regex(pc.replace_substring_regex(text, r"^(\d\d?:\d\d[.,]\d+)$", r"0:\1"), _DURATION)
     return _finish(
         text, np.where(mask(parts.is_valid()), SECONDS_PER_DAY * _number(parts, "d") + _clock(parts), np.nan)
     )

@@ -38,7 +38,7 @@ class Extraction:
     first_fault: InputError | None = None
     left_out: list[np.ndarray] = field(default_factory=list)
 
-    def error(self, block: Block, at: int, column: Column, text: str) -> InputError:
+    def error(self, block: Block, at: int | np.integer, column: Column, text: str) -> InputError:
         value = quote(as_text(block.cells[column.position][int(at)].as_py()))
         return InputError(f"{self.table.sheet.name}, row {block.rows[at]}, {column.title}: {value} {text}")
 
@@ -64,7 +64,7 @@ class Extraction:
     def _decimal(self, block: Block, column: Column, own: set[str]) -> str | None:
         separator = self.table.sheet.separator
         marks = own or self.marks
-        decimal = self.reading.options.decimal or (next(iter(marks)) if len(marks) == 1 else None)
+        decimal = self.reading.options.decimal or ("".join(marks) if len(marks) == 1 else None)
         array = block.cells[column.position]
         if separator is None and decimal == "," and not is_stored_as_number(array):
             # Beside text with a decimal comma, a workbook's true numbers still come with a point.
@@ -125,7 +125,7 @@ class Extraction:
         if self.table.nested:
             data = numeric & mask(pc.not_equal(text_of(label), ""))
         else:
-            data = rows.data_rows(numeric, faulty, label, first)
+            data = rows.data_rows(numeric, faulty, label, first, self.every_row)
         if "cell" in texts:
             data |= rows.named_rows(texts["cell"], data, numeric, faulty, self.columns["cell"].header, self.every_row)
             names, self.last_name = rows.fill_names(texts["cell"], data, self.last_name, self.reading)
@@ -138,8 +138,8 @@ class Extraction:
         data &= rows.matching(block, filters)
         if block.spill is not None and not self.table.nested and (block.spill & data).any():
             raise InputError(
-                f"{self.table.sheet.name}, row {block.rows[(block.spill & data).argmax()]}: more values than the header "
-                "has columns. If numbers or names hold commas, quote them or separate the columns with semicolons."
+                f"{self.table.sheet.name}, row {block.rows[(block.spill & data).argmax()]}: more values than "
+                "headers. If numbers or names hold commas, quote them or separate the columns with semicolons."
             )
         for key, wrong in bad.items():
             if wrong.any():
@@ -184,7 +184,7 @@ def join(frames: list[pd.DataFrame]) -> pd.DataFrame:
     if len(frames) == 1:
         return frames[0]
     sizes = [len(frame) for frame in frames]
-    parts = [{key: frame[key] for key in frame} for frame in frames]
+    parts = [{key: frame[key] for key in frame.columns} for frame in frames]
     frames.clear()
     columns = {}
     for key in list(dict.fromkeys(key for part in parts for key in part)):

@@ -45,15 +45,16 @@ def recognise(header: str, names: tuple[str, ...]) -> Match | None:
     """Which of ``names`` the header means, if any."""
     if not 0 < len(header) <= _LONGEST or header[0].isdigit():
         return None
-    header = unicodedata.normalize("NFKC", header).partition("@")[0]
+    header = re.sub(r"@[^)\]]*", "", unicodedata.normalize("NFKC", header))
     brackets = _BRACKET.findall(header)
+    pieces = [piece for text in brackets for piece in re.split(r"[,;]| at ", text)]
     bare = _BRACKET.sub(" ", header)
     for name in names:
-        units = [unit for text in brackets if (unit := unit_named(text, QUANTITIES[name].dimension))]
+        units = [unit for text in pieces if (unit := unit_named(text, QUANTITIES[name].dimension))]
         if units and (found := _match(bare, name) or _match(f"{bare} {units[0]}", name)):
             return found._replace(unit=units[0])
     # A bracket is part of the name, or else a remark. A unit of something else is neither.
-    remarks = bool(brackets) and not any(is_unit(text) or _QUALIFIER.search(text) for text in brackets)
+    remarks = bool(brackets) and not any(is_unit(text) or _QUALIFIER.search(text) for text in pieces)
     for text in (header, bare) if remarks else (header,):
         if found := min(filter(None, (_match(text, name) for name in names)), key=_rank, default=None):
             return found if text is header else found._replace(rank=max(found.rank, 0))

@@ -14,8 +14,10 @@ _MARKERS = ("_purpose", "_charged", "_ageing")
 def _choose(found: dict[str, Column]) -> list[str]:
     """Leave unread what another column makes needless, so that a fault in it does no harm."""
     needless = {"voltage_v"}
-    if "days" in found and (found["days"].unit or found["days"].rank == 0) and not _mapped(found, "date"):
-        needless |= {"date", "start_date"} if found["days"].unit != "s" or found["days"].rank != 1 else set()
+    days = found.get("days")
+    # A plain "Time (s)" beside a date may be the time within a step, so then both are read.
+    if days and (days.unit or days.rank == 0) and not _mapped(found, "date"):
+        needless |= set() if (days.unit, days.rank) == ("s", 1) else {"date", "start_date"}
     elif _mapped(found, "date") and not _mapped(found, "days"):
         needless.add("days")
     if "date" not in found:
@@ -25,7 +27,7 @@ def _choose(found: dict[str, Column]) -> list[str]:
     if measures[:1] != ["capacity_ah"] and measures:
         needless |= set(RECORDS)
     if "soc_mean" in found and "dod" in found:
-        needless |= {"soc_min", "soc_max"}
+        needless |= {"soc_min", "soc_max", "soc_window"}
     if "c_charge" in found and "c_discharge" in found:
         needless.add("c_rate")
     if "cycles" not in found and measures and found[measures[0]].rank == EXACT:
@@ -37,11 +39,15 @@ def _mapped(found: dict[str, Column], name: str) -> bool:
     return name in found and found[name].mapped
 
 
-_ABOUT = ("cell", "group", *AGES, "start_date", *SETTINGS)
+_ABOUT = ("cell", "group", *AGES, "start_date", *SETTINGS, "soc_window")
 _EXAMPLE = "--column cycles=1 --column capacity_ah=2"
 
 CHECKUPS = Kind((*_ABOUT, *MEASURES, "resistance_mohm", *RECORDS, *_MARKERS), (AGES, MEASURES), _EXAMPLE, _choose)
 # A log with no capacity column, whose current is integrated.
 LOG = Kind(CHECKUPS.names, (("days", "date"), ("current_a",)), _EXAMPLE, _choose)
 QUERY = Kind(_ABOUT, (AGES,), "--column days=1", _choose, every_row=True)
-CONDITIONS = Kind(("cell", "group", "start_date", *SETTINGS), ((*SETTINGS, "start_date"),), "--column temperature_c=2")
+CONDITIONS = Kind(
+    ("cell", "group", "start_date", *SETTINGS, "soc_window"),
+    ((*SETTINGS, "soc_window", "start_date"),),
+    "--column temperature_c=2",
+)

@@ -55,7 +55,7 @@ def stress_in(label: str) -> dict[str, float]:
 def add_stress_from(frame: pd.DataFrame, labels: pd.Series, reading: Reading) -> pd.DataFrame:
     """Add each stress that the table lacks and that every label gives."""
     found = pd.DataFrame([stress_in(label) for label in labels.unique()], index=labels.unique())
-    given = [name for name in found if name not in frame and found[name].notna().all()]
+    given = [name for name in found.columns if name not in frame and found[name].notna().all()]
     if given := [name for name in given if name not in reading.options.columns]:
         example = ", ".join(f"{name} {found[name].iloc[0]:g}" for name in given)
         reading.note(f"Conditions were read from the names: {found.index[0]!r} gives {example}.")

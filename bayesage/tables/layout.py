@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from bayesage.errors import InputError
 from bayesage.tables.headers import EXACT, Match, recognise, split_label, stated_unit
@@ -13,6 +13,7 @@ from bayesage.tables.sheet import Sheet
 from bayesage.tables.vocabulary import QUANTITIES, compact, is_unit, unit_named
 
 _VALUE = re.compile(r"[-+−(]?[.,]?\d[\d\s.,:/+\-eETZd%)]*")
+WINDOW = re.compile(r"(\d{1,3}(?:[.,]\d+)?) ?%? ?(?:-|–|to|\.\.+) ?(\d{1,3}(?:[.,]\d+)?) ?%?", re.ASCII)
 _NEEDED = {
     "days": "an age (days, efc, cycles, throughput_ah, odometer_km or a date)",
     "soh": "a measurement (soh or capacity_ah)",
@@ -71,6 +72,9 @@ class Table:
     def first_column(self) -> int:
         return next((at for at, header in enumerate(self.headers) if header), 0)
 
+    def first_values(self, position: int) -> list[str]:
+        return [row[position] for row in self.sheet.head[self.start :] if position < len(row) and row[position]]
+
     def find(self, wanted: str | int) -> int | None:
         """The position of a column that the user names, by header or by number."""
         text = str(wanted).strip()
@@ -101,10 +105,16 @@ def is_numbering(row: list[str]) -> bool:
     return len(row) > 1 and row == [str(at) for at in range(len(row))]
 
 
-def _is_units_row(row: list[str]) -> bool:
-    words = [cell for cell in row if not is_gap(cell.strip("()[] "))]
-    units = sum(is_unit(cell) for cell in words if not is_value(cell))
-    return units > 0 and 2 * units >= len(words) and not any(cell[0].isdigit() for cell in words if cell != "1")
+def _is_units_row(row: list[str], headers: list[str], kind: Kind) -> bool:
+    """Cells may be called A or C, so a unit counts only where it suits its header or the header says nothing."""
+    pairs = [(cell, header) for cell, header in zip(row, headers, strict=False) if not is_gap(cell.strip("()[] "))]
+    units = [(cell, header) for cell, header in pairs if cell != "1" and is_unit(cell)]
+    suited = any(
+        getattr(recognise(f"{header} ({cell.strip('()[] ')})", kind.names), "unit", None) for cell, header in units
+    )
+    if any(cell[0].isdigit() and not (cell == "1" and suited) for cell, _ in pairs):
+        return False
+    return suited or 2 * sum(recognise(header, kind.names) is None for _, header in units) > len(pairs)
 
 
 def _heads_values(row: list[str], below: list[list[str]], kind: Kind) -> bool:
@@ -162,7 +172,7 @@ def _headers(sheet: Sheet, top: int, kind: Kind, reading: Reading) -> tuple[list
         elif not header and sum(map(bool, above)) > 1 and recognise(over, kind.names):
             headers[at] = over
     start = top + 1
-    if start < len(sheet.head) and _is_units_row(sheet.head[start]):
+    if start < len(sheet.head) and _is_units_row(sheet.head[start], headers, kind):
         for at, unit in enumerate(sheet.head[start][: len(headers)]):
             if headers[at] and is_unit(unit) and unit != "1":
                 headers[at] += f" ({unit.strip('()[] ')})"
@@ -238,6 +248,10 @@ def find_table(sheet: Sheet, kind: Kind, reading: Reading) -> Table:
         )
     _mapped(table, kind, reading)
     _recognised(table, kind, reading)
+    if (soc := table.columns.get("soc_mean")) and any(
+        WINDOW.fullmatch(cell) for cell in table.first_values(soc.position)
+    ):
+        table.columns["soc_window"] = replace(table.columns.pop("soc_mean"), name="soc_window")
     for name, column in table.columns.items():
         if name in reading.options.units:
             column.unit = unit_named(str(reading.options.units[name]), QUANTITIES[name].dimension)

@@ -113,7 +113,7 @@ def in_our_units(
             name = "date" if key in ("days", "time_s") and is_dated(column, unit) else key
             converted[name] = convert(frame, key, column, unit, table, reading)
         del frame[key]
-    rest = {key: frame[key] for key in frame if not key.startswith(TYPED)}
+    rest = {key: frame[key] for key in frame.columns if not key.startswith(TYPED)}
     return pd.DataFrame(rest | converted, copy=False)
 
 

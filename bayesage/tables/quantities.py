@@ -161,6 +161,8 @@ def settle_unit(column: Column, sample: np.ndarray, table: Table, kind: Kind, re
     if column.name in reading.options.units:
         return column.unit
     unit = _guess(column, sample, table, kind, reading)
+    if column.name == "capacity_ah" and unit == "mAh" and np.abs(sample).max() < 10:
+        reading.note(f"The values in {column.title} are a coin cell's; if they are Ah, give --unit capacity_ah=Ah.")
     flag = f"--unit {column.name}=UNIT"
     if unit is None:
         reading.note(f"Left out {column.title}, which has no unit; to use it, give {flag}.")
@@ -192,7 +194,7 @@ def convert(frame: pd.DataFrame, key: str, column: Column, unit: str, table: Tab
     wrong = (values < low) | (values > high)
     cause = f"is outside the range of {name} ({low:g} to {high:g})"
     if not wrong.any() and unit == "%" and name in ("soh", "soc_mean", "dod") and name not in reading.options.units:
-        wrong = bare & (raw > 0) & (raw <= 1.5 if name == "soh" else raw < 1)
+        wrong = bare & (raw > 0) & (raw < {"soh": 1.5, "dod": 1.001, "soc_mean": 1}[name])
         cause = "looks like a fraction among percentages"
     if wrong.any():
         at = wrong.argmax()

@@ -13,10 +13,12 @@ from bayesage.tables.reading import Reading
 from bayesage.tables.sheet import Block
 from bayesage.tables.typed import text_of
 
-_SUMMARY = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|mean|average|avg|median|min|max|std|st\.? ?dev)\W*", re.I)
+_SUMMARY = re.compile(r"(?:(?:grand |sub)?(totals?|sum|summe)|mean|average|avg|median|min|max|std|st\.? ?dev)\W*", re.I)
 
 
-def data_rows(numeric: np.ndarray, faulty: np.ndarray, label: pa.Array, bad_label: np.ndarray | None) -> np.ndarray:
+def data_rows(
+    numeric: np.ndarray, faulty: np.ndarray, label: pa.Array, bad_label: np.ndarray | None, every_row: bool
+) -> np.ndarray:
     """Rows with a number, less the totals and notes among them.
 
     ``faulty`` rows have words where a number belongs. ``label`` is the first column, and ``bad_label`` its faults
@@ -28,8 +30,10 @@ def data_rows(numeric: np.ndarray, faulty: np.ndarray, label: pa.Array, bad_labe
     end = int(clean[-1])
     suspects = sorted({*range(max(end - 5, 1), min(end + 30, len(data))), *np.flatnonzero(faulty & data)[:1000]})
     for at, text in zip(suspects, text_of(label.take(pa.array(suspects, pa.int64()))).to_pylist(), strict=True):
-        # A cell may be called "Mean", but then it has more than one row.
-        total = _SUMMARY.fullmatch(text) and (faulty[at] or pc.sum(pc.equal(label, label[at])).as_py() == 1)
+        # A cell may be called "Mean", but then it has more than one row, or is a case in a query.
+        word = _SUMMARY.fullmatch(text)
+        alone = word and (word[1] or not every_row) and pc.sum(pc.equal(label, label[at])).as_py() == 1
+        total = alone or (word and faulty[at])
         wordy = text.endswith(":") or (bad_label is not None and bad_label[at] and not re.search(r"\d", text))
         if total or (faulty[at] and ((at > end and wordy) or text.startswith("#"))):
             data[at] = False
@@ -49,6 +53,13 @@ def named_rows(
     return named & (known | mask(pc.match_substring_regex(cells, r"^[\pL\pN](\S*[\pL\pN])?$")))
 
 
+def _plain_name(name: str) -> str:
+    """Names that look the same are the same, whatever kind of space or accent was typed."""
+    if not name.isascii():
+        name = re.sub("[\u200b\u2060\u00ad]", "", re.sub(r"[^\S\n\t]", " ", unicodedata.normalize("NFC", name))).strip()
+    return unescape(name)
+
+
 def fill_names(cells: pa.Array, data: np.ndarray, last: str, reading: Reading) -> tuple[pa.Array, str]:
     """Names written only on a cell's first row, repeated on the rest; and the last name, for the next block."""
     blank = mask(pc.equal(cells, ""))
@@ -62,7 +73,7 @@ def fill_names(cells: pa.Array, data: np.ndarray, last: str, reading: Reading) -
         if (blank & data & mask(pc.not_equal(cells, ""))).any():
             reading.note("Rows with no cell name were given the name above them.")
     coded = cells.dictionary_encode()
-    cleaned = [unescape(unicodedata.normalize("NFC", name)) for name in coded.dictionary.to_pylist()]
+    cleaned = [_plain_name(name) for name in coded.dictionary.to_pylist()]
     return pa.array(cleaned, pa.string()).take(coded.indices), named[-1].as_py() if len(named) else last
 
 

@@ -72,10 +72,9 @@ def _in_order(frame: pd.DataFrame, dated: bool, reading: Reading) -> pd.DataFram
         reading.note("The rows run from last to first, and were reversed.")
         return frame.iloc[::-1].reset_index(drop=True)
     if (at := restart_in(time)) is not None:
-        raise reading.error_at(
-            frame, at, f"time goes back by {time[at - 1] - time[at]:g} s, over time that earlier rows cover. Make it run on, or, if the "
-            "file holds several series, choose one with --where HEADER=VALUE."
-        )  # fmt: skip
+        remedy = "Make it run on, or, if the file holds several series, choose one with --where HEADER=VALUE."
+        back = time[at - 1] - time[at]
+        raise reading.error_at(frame, at, f"time goes back by {back:g} s, over time that earlier rows cover. {remedy}")
     reading.note("The rows are not in order of time, and were sorted.")
     return frame.iloc[np.argsort(time, kind="stable")].reset_index(drop=True)
 
@@ -126,7 +125,7 @@ def _read(
         columns = columns_to_read(table, kind, reading)
         frame = _signed(load(table, columns, kind, reading), columns, reading)
         time, dated = _seconds(frame, columns, reading)
-        frames.append(pd.DataFrame({"time_s": time, **{key: frame[key] for key in frame}}, copy=False))
+        frames.append(pd.DataFrame({"time_s": time, **{key: frame[key] for key in frame.columns}}, copy=False))
         if label:
             frames[-1]["file"] = table.sheet.name
     del frame, time
@@ -146,13 +145,13 @@ def _read(
 
 
 def read_profile(source: Source, options: ReadOptions | None = None, *, prefer: str | None = None) -> ProfileTable:
-    """``time_s``, one of ``soc``, ``current_a`` and ``power_w`` (the first found, after ``prefer``), and any temperature."""
+    """``time_s``, one of ``soc``, ``current_a`` and ``power_w`` (``prefer``, else the first), and any temperature."""
     signals = tuple(sorted(_SIGNALS, key=lambda name: name != prefer))
     return _read(source, _kind((signals,), ("temperature_c", "state"), "--column soc=2"), options)
 
 
 def read_pulses(source: Source, options: ReadOptions | None = None) -> ProfileTable:
-    """``time_s``, ``current_a`` and ``voltage_v``, with the ``ah`` counter and ``temperature_c`` where they are logged."""
+    """``time_s``, ``current_a`` and ``voltage_v``, with the ``ah`` counter and ``temperature_c`` if logged."""
     example = "--column current_a=2 --column voltage_v=3"
     return _read(source, _kind((("current_a",), ("voltage_v",)), ("ah", "temperature_c", "state"), example), options)
 
@@ -178,6 +177,8 @@ def read_climate(source: Source, column: str | None = None, options: ReadOptions
                 if exact is not None
                 else [at for at in places if compact(places[at]).startswith(compact(column))]
             )
+        if not places:
+            return
         if len(found) != 1:
             cause = "it has several columns" if column is None else f"no one column is {quote(column)}"
             raise table.error(f"{cause}; choose the climate's column from {names(places.values(), 20)}.")

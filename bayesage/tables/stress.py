@@ -7,15 +7,31 @@ import pandas as pd
 import pyarrow as pa
 
 from bayesage.tables.cells import cycled
+from bayesage.tables.layout import WINDOW
 from bayesage.tables.load import KEPT
-from bayesage.tables.numbers import AmbiguousError, decimal_marks, parse_numbers
-from bayesage.tables.reading import Reading, count, names
+from bayesage.tables.numbers import AmbiguousError, decimal_marks, is_gap, parse_numbers
+from bayesage.tables.reading import Reading, count, names, quote
 from bayesage.units import CYCLE_CLOCKS, STRESSES
 
 _CYCLING = ("dod", "c_charge", "c_discharge")
 
 
+def _window_edges(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    """From "10-90 %" to soc_min and soc_max. A single value is a window of no width, as in storage."""
+    windows, edges = frame.pop("soc_window").fillna(""), {}
+    for text in windows.unique():
+        found = WINDOW.fullmatch(text) or WINDOW.fullmatch(f"{text}-{text}")
+        edges[text] = [float(edge.replace(",", ".")) for edge in found.groups()] if found else [np.nan] * 2
+        if (not found and not is_gap(text)) or edges[text][1] > 100 or edges[text][0] > 100:
+            remedy = "write it like 10-90, or ignore the column with --column soc_window=none"
+            raise reading.error_at(frame, (windows == text).argmax(), f"{quote(text)} is not a SOC window; {remedy}.")
+    table = pd.DataFrame(edges, index=["soc_min", "soc_max"]).T
+    table = table / (100 if (table > 1).any(axis=None) else 1)
+    return frame.assign(soc_min=windows.map(table["soc_min"]), soc_max=windows.map(table["soc_max"]))
+
+
 def derive_stress(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    frame = _window_edges(frame, reading) if "soc_window" in frame else frame
     for name in ("c_rate", "c_charge", "c_discharge"):
         if name in frame and (frame[name] < 0).any():
             frame[name] = frame[name].abs()
@@ -38,7 +54,7 @@ def derive_stress(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 
 def type_kept(frame: pd.DataFrame) -> pd.DataFrame:
     """Further columns become numbers where every value is one. Codes such as 007 stay text."""
-    for key in [key for key in frame if key.startswith(KEPT)]:
+    for key in [key for key in frame.columns if key.startswith(KEPT)]:
         text = pa.array(frame[key].fillna("").tolist(), pa.string())
         frame[key] = frame[key].where(frame[key] != "")
         try:
@@ -52,7 +68,7 @@ def type_kept(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _settings(frame: pd.DataFrame) -> list[str]:
-    return [key for key in frame if key in STRESSES or key.startswith(KEPT)]
+    return [key for key in frame.columns if key in STRESSES or key.startswith(KEPT)]
 
 
 def fill_within_cells(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
@@ -87,9 +103,8 @@ def fill_across_cells(frame: pd.DataFrame, reading: Reading, query: bool) -> pd.
         if key in known and (plain := frame[key].isna() & known[key][0].reindex(frame.index)).any():
             _, value, how = known[key]
             frame[key] = frame[key].mask(plain, value)
-            reading.note(
-                f"{key} was taken as {value:g} for the {how} cells that lack it: {names(frame['cell'][plain].unique())}."
-            )
+            cells = frame["cell"][plain].unique()
+            reading.note(f"{key} was taken as {value:g} for the {how} cells that lack it: {names(cells)}.")
     for key in _settings(frame):
         name, gaps = key.removeprefix(KEPT), frame[key].isna()
         if not gaps.any():

@@ -6,7 +6,7 @@ import io
 import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -30,7 +30,15 @@ _MARKS = (
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gb18030", "cp932", "cp949", "cp950"]
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d+)?|\d{1,3}(?:[., ]\d{3})+(?:[.,]\d+)?)(?:[eE][-+]?\d+)?\s?%?")
+_LENIENT = "bayesage-cp1252"
 _END = "\x1f"
+
+
+def _as_cp1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_LENIENT, _as_cp1252)
 
 
 def _survey(opener: Opener, name: str) -> tuple[int, bytes]:
@@ -61,6 +69,9 @@ def _encoding(start: bytes, foreign: bytes, reading: Reading) -> str:
         return "utf-16-le" if odd > even else "utf-16-be"
     if not foreign:
         return "utf-8"
+    if re.search(rb"(?<![\x80-\xff])[\xc2\xc3][\x80-\xbf](?![\x80-\xff])", foreign):
+        reading.note("The text is UTF-8 with some stray bytes, which were read as cp1252.")
+        return "utf-8"
     encoding = "cp1252"
     # A lone ° or ä is Western, and too little for a detector to go on. Whole words of high bytes are not.
     if re.search(rb"[\x80-\xff]{4}", foreign):
@@ -75,7 +86,8 @@ def _encoding(start: bytes, foreign: bytes, reading: Reading) -> str:
 
 def _pieces(opener: Opener, encoding: str, strict: bool, name: str, size: int) -> Iterator[str]:
     """The text in pieces that end at the end of a row, with every kind of line end as a line feed."""
-    with io.TextIOWrapper(opener(), encoding, errors="strict" if strict else "replace") as file:
+    errors = "strict" if strict else _LENIENT if encoding == "utf-8" else "replace"
+    with io.TextIOWrapper(opener(), encoding, errors) as file:
         try:
             while piece := file.read(size):
                 rest = file.readline(limits.MAX_LINE_BYTES)

@@ -51,7 +51,7 @@ UNITS: dict[str, dict[str, Unit]] = {
     "power": {"W": Unit("w|watts?"), "kW": Unit("kw", 1e3), "MW": Unit("mw", 1e6), "mW": Unit("milliwatts?", 1e-3)},
     "speed": {"m/s": Unit("mps|ms1?"), "km/h": Unit("km(?:per)?h1?|kph|kmph", 1 / 3.6), "mph": Unit("mph", 0.44704)},
     "rate": {"C": Unit("c|crate|1h|h1")},
-    "count": {"count": Unit("count|cycles?|efc")},
+    "count": {"count": Unit("count|cycles?")},
     "text": {},
 }
 
@@ -123,7 +123,7 @@ QUANTITIES: dict[str, Quantity] = {
         "count",
         "count",
         (
-            f"{_COUNT}|time|age|throughput)(?:efcs?|fecs?|(?:eq|equiv|equivalent)(?:full)?cycles?|full(?:equivalent)?cycles)",
+            f"{_COUNT}|time|age|throughput|cycles?|cyclecount)(?:efcs?|fecs?|(?:eq|equiv|equivalent)(?:full)?cycles?|full(?:equivalent)?cycles)",
         ),
     ),
     "cycles": Quantity(
@@ -134,7 +134,7 @@ QUANTITIES: dict[str, Quantity] = {
     "throughput_ah": Quantity(
         "charge",
         "Ah",
-        ("(?:total|cumulative|cum)?(?:charge|capacity)?throughput", "(?:total|cumulative|cum)?@throughput"),
+        ("(?:total|cumulative|cum)?(?:charge|capacity)?throughput", "(?:total|cumulative|cum)?@throughput|total@"),
     ),
     "odometer_km": Quantity("distance", "km", ("odo(?:meter)?(?:reading)?|mileage|(?:total)?distance(?:driven)?", "@")),
     "soh": Quantity(
@@ -160,7 +160,7 @@ QUANTITIES: dict[str, Quantity] = {
             f"step{_OUT}{_CAP}",
             f"(?:measured|remaining|actual|cell|usable|residual|checkup|rpt)?{_CAP}",
             "q|@",
-            f"(?:cycle)?{_IN}{_CAP}|q{_IN}",
+            f"(?:cycle)?{_IN}{_CAP}|{_CAP}{_IN}|q{_IN}",
         ),
     ),
     "capacity_wh": Quantity(
@@ -176,7 +176,7 @@ QUANTITIES: dict[str, Quantity] = {
         "°C",
         (
             f"{_MEAN}?{_TEMP}{_MEAN}?{_SET}|t@",
-            f"{_MEAN}?{_AROUND}{_TEMP}{_SET}|{_TEMP}{_AROUND}|t{_AROUND}|(?:ambient|chamber)@|drybulb{_TEMP}?",
+            f"{_MEAN}?{_AROUND}{_TEMP}{_SET}|{_TEMP}{_AROUND}|t{_AROUND}|(?:ambient|chamber|{_AROUND}t)@|drybulb{_TEMP}?",
             f"{_MEAN}?(?:cell|battery|batt?|pack|surface|aux){_TEMP}(?:t?1)?|(?:{_TEMP}|t)(?:cell|battery|batt?|avg)",
             f"{_TEMP}1|(?=deg)@",
         ),
@@ -188,6 +188,7 @@ QUANTITIES: dict[str, Quantity] = {
     ),
     "soc_min": Quantity("fraction", "fraction", (f"(?:min|minimum|lower){_SOC}|{_SOC}(?:min|low|lower){_SET}",)),
     "soc_max": Quantity("fraction", "fraction", (f"(?:max|maximum|upper){_SOC}|{_SOC}(?:max|high|upper){_SET}",)),
+    "soc_window": Quantity("text", None, (f"{_SOC}(?:window|range|limits)(?:pct)?",)),
     "dod": Quantity(
         "fraction", "fraction", (f"{_MEAN}?(?:dod|depthofdischarge|cycledepth|doc|deltasoc|socswing)(?:dod)?{_SET}",)
     ),
@@ -217,7 +218,7 @@ QUANTITIES: dict[str, Quantity] = {
     "speed_mps": Quantity("speed", "m/s", ("(?:vehicle|target)?(?:speed|velocity|geschwindigkeit)", "(?:v|cyc)@|@")),
     "grade": Quantity("fraction", "fraction", ("(?:road|cyc)?(?:grade|gradient|slope)",)),
     "state": Quantity("text", None, ("state|md|step(?:type|name|mode)", "status|mode")),
-    "step": Quantity("count", "count", (f"step(?:{_NO}|id)?|ns",)),
+    "step": Quantity("text", None, (f"step(?:{_NO}|id)?|ns",)),
     # Luh and Blank (2024) log every charge and discharge, and mark the check-ups with these.
     "_purpose": Quantity("count", "count", ("cyccondition",)),
     "_charged": Quantity("count", "count", ("cyccharged",)),

@@ -5,42 +5,52 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from bayesage import limits
+from bayesage.tables import dates
 from bayesage.tables.extract import Extraction, is_text
 from bayesage.tables.headers import LOOSE, Match, recognise, split_label, stated_unit
 from bayesage.tables.kinds import AGES, MEASURES, SETTINGS
 from bayesage.tables.layout import Column, Kind, Table, is_value
 from bayesage.tables.load import in_our_units, settle_units
 from bayesage.tables.numbers import parse_one
-from bayesage.tables.quantities import TYPED, sample_of
+from bayesage.tables.quantities import STAMP, TYPED, sample_of
 from bayesage.tables.reading import Reading, count, names
 from bayesage.tables.vocabulary import QUANTITIES, UNITS, unit_named
+from bayesage.units import CLOCKS
 
 _AGE_HEADER = re.compile(r"(\D{0,30}?)[\s_=:]*(\d{1,9}(?:\.\d+)?)[\s_]*(\D{0,20})", re.ASCII)
 _NOT_A_CELL = re.compile(r"mean|average|avg|median|std|stdev|sd|min|max|total|sum|index|no\.?|#|comments?|notes?", re.I)
+_NOT_THE_CLOCK = re.compile(r"soh|capacity|after|\bat\b|[(\[].*", re.IGNORECASE)
 _RATE = re.compile(r"c/\d+|[\d.]+ ?c", re.IGNORECASE)
+
+
+def _told_unit(name: str, reading: Reading) -> str | None:
+    return unit_named(str(reading.options.units.get(name, "")), QUANTITIES[name].dimension)
 
 
 def _titles(table: Table) -> list[str]:
     rows = table.sheet.head[: table.top or 0]
-    return [cell for row in reversed(rows) for cell in row if cell][:20] + [table.sheet.tab or ""]
+    return [table.sheet.tab or "", *(cell for row in rows for cell in row if cell)][::-1][:20]
 
 
 def _measure(table: Table, reading: Reading) -> Match:
     """What the cells hold: by the options, else by the title, else a capacity."""
     for name in MEASURES:
         if name in reading.options.units:
-            return Match(name, LOOSE, unit_named(reading.options.units[name], QUANTITIES[name].dimension))
+            return Match(name, LOOSE, _told_unit(name, reading))
     for title in _titles(table):
         found = recognise(title, MEASURES) or (split_label(title, MEASURES) or (None, None))[1]
         if found:
             return Match(found.name, LOOSE, found.unit or stated_unit(title, found.name))
-    return Match("capacity_ah", LOOSE, None)
+    last = table.first_values(len(table.headers) - 1)
+    return Match("soh", LOOSE, "%") if last and last[-1].endswith("%") else Match("capacity_ah", LOOSE, None)
 
 
 def _holds_numbers(table: Table, position: int) -> bool:
-    cells = [row[position] for row in table.sheet.head[table.start :] if position < len(row) and row[position]]
+    cells = table.first_values(position)
     return 2 * sum(is_value(cell.rstrip("% mAh")) for cell in cells) > len(cells) - 1 >= 0
 
 
@@ -49,12 +59,18 @@ def _by_label(table: Table, kind: Kind, reading: Reading) -> dict[str, dict[str,
     cells: dict[str, dict[str, Column]] = {}
     plain: dict[str, dict[str, Column]] = {}
     measure = _measure(table, reading)
+    mapped = {column.position for column in table.columns.values() if column.mapped}
     for position, header in enumerate(table.headers):
-        if not header or recognise(header, kind.names) or _NOT_A_CELL.fullmatch(header):
+        if (
+            position in mapped
+            or not header
+            or (len(header) > 1 and recognise(header, kind.names))
+            or _NOT_A_CELL.fullmatch(header)
+        ):
             continue
         if split := split_label(header, (*MEASURES, *AGES)):
             label, match = split
-            unit = unit_named(reading.options.units.get(match.name, ""), QUANTITIES[match.name].dimension) or match.unit
+            unit = _told_unit(match.name, reading) or match.unit
             cells.setdefault(label, {}).setdefault(match.name, Column(position, header, match.name, LOOSE, unit))
         if _holds_numbers(table, position):
             bracket = re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]", header)
@@ -70,30 +86,37 @@ def _by_label(table: Table, kind: Kind, reading: Reading) -> dict[str, dict[str,
     return cells if len(cells) > 1 else plain if not cells else {}
 
 
+def _by_date(table: Table, reading: Reading) -> dict[int, float]:
+    headers = pa.array(table.headers, pa.string())
+    order, doubtful = dates.order_of([headers.filter(pc.match_substring_regex(headers, r"\d"))])
+    seconds = dates.parse_dates(headers, reading.options.date_order or order).values
+    if doubtful and "." not in doubtful and not reading.options.date_order:
+        raise table.error(
+            f"in the header {doubtful!r}, day and month cannot be told apart; give --date-order dmy or mdy."
+        )
+    return {int(at): seconds[at] for at in np.flatnonzero(np.isfinite(seconds))}
+
+
 def _by_age(table: Table, reading: Reading) -> tuple[Match | None, dict[int, float]]:
-    """The clock and the age of each column, where the headers are ages such as "Day 30" or "500 cycles"."""
-    ages, clocks = {}, set()
+    """The clock and the age of each column, where the headers are dates, or ages such as "Day 30" or "500 cycles"."""
+    if any(name in table.columns and table.columns[name].rank != LOOSE for name in AGES):
+        return None, {}
+    if len(ages := _by_date(table, reading)) > 1:
+        return Match("date", LOOSE, STAMP), ages
+    ages = {}
+    clocks: set[Match | None] = set()
     for position, header in enumerate(table.headers):
         if found := _AGE_HEADER.fullmatch(header):
-            words = re.sub(
-                r"(?i)soh|capacity|after|\bat\b|[(\[].*", "", f"{found[1]} {found[3]}".replace("_", " ")
-            ).strip()
-            clock = recognise(words, AGES[:-1]) or recognise(f"time ({words})", ("days",))
+            words = _NOT_THE_CLOCK.sub("", f"{found[1]} {found[3]}".replace("_", " ")).strip()
+            clock = recognise(words, CLOCKS) or recognise(f"time ({words})", ("days",))
             if not words or (clock and (clock.unit or clock.name != "days")):
                 ages[position] = float(found[2])
-                clocks.add(clock._replace(rank=LOOSE) if words and clock else None)
-    if (
-        len(ages) < 2
-        or len(clocks := {(c.name, c.unit) if c and c.name == "days" else c and (c.name, None) for c in clocks}) > 1
-    ):
+                clocks.add(Match(clock.name, LOOSE, clock.unit) if words and clock else None)
+    if len(ages) < 2 or len({clock and (clock.name, clock.name == "days" and clock.unit) for clock in clocks}) > 1:
         return None, {}
-    if named := clocks.pop():
-        return Match(named[0], LOOSE, named[1]), ages
-    for name in AGES[:-1]:
-        if name in reading.options.units:
-            return Match(name, LOOSE, unit_named(reading.options.units[name], QUANTITIES[name].dimension)), ages
-    titled = (recognise(title, AGES[:-1]) for title in _titles(table))
-    return next((found for found in titled if found and (found.unit or found.name != "days")), None), ages
+    told = (Match(name, LOOSE, _told_unit(name, reading)) for name in CLOCKS if name in reading.options.units)
+    titled = filter(None, (recognise(title, CLOCKS) for title in _titles(table)))
+    return clocks.pop() or next(told, None) or next((m for m in titled if m.unit or m.name != "days"), None), ages
 
 
 def is_wide(table: Table, kind: Kind, reading: Reading) -> bool:
@@ -102,16 +125,10 @@ def is_wide(table: Table, kind: Kind, reading: Reading) -> bool:
         return False
     if any(name in reading.options.columns for name in MEASURES):
         return False
-    if (
-        not any(name in table.columns and table.columns[name].rank != LOOSE for name in AGES)
-        and _by_age(table, reading)[1]
-    ):
+    if _by_age(table, reading)[1]:
         return True
-    return (
-        "cell" not in table.columns
-        and any(n in table.columns for n in AGES)
-        and len(_by_label(table, kind, reading)) > 1
-    )
+    timed = any(name in table.columns for name in AGES)
+    return timed and "cell" not in table.columns and len(_by_label(table, kind, reading)) > 1
 
 
 def _setting_rows(table: Table) -> dict[str, tuple[int, Match]]:
@@ -136,7 +153,9 @@ def _stacked(
         raise table.error("the cells' columns differ in quantity or unit; give them all the same one.")
     columns = shared | groups[0]
     long = {
-        key: np.tile(raw[key].to_numpy(), len(groups)) for key in raw if key.removeprefix(TYPED) in ("row", *shared)
+        key: np.tile(raw[key].to_numpy(), len(groups))
+        for key in raw.columns
+        if key.removeprefix(TYPED) in ("row", *shared)
     }
     gap = pd.Series(np.nan, raw.index)
     for name in groups[0]:
@@ -145,6 +164,13 @@ def _stacked(
     frame = pd.DataFrame(long).assign(part=np.repeat(np.arange(len(groups)), len(raw)))
     measure = next(name for name in MEASURES if name in groups[0])
     columns[measure] = replace(columns[measure], header=f"{columns[measure].header}, ...")
+    if measure != "capacity_loss" and not frame.groupby("part")[measure].first().any():
+        raise table.error(
+            "every column starts at zero; if they hold the loss, give --unit capacity_loss=% or =fraction."
+        )
+    used = {column.position for column in every.values()}
+    if unused := [header for at, header in enumerate(table.headers) if header and at not in used]:
+        reading.note(f"Not used: {names(unused, 12)}.")
     gaps = frame[measure].isna()
     if gaps.any():
         reading.note(f"Passed over {count(int(gaps.sum()), 'empty place')} in the wide sheet.")
@@ -164,7 +190,7 @@ def _cells_across(table: Table, kind: Kind, reading: Reading) -> tuple[pd.DataFr
             text = next(filter(None, reversed(row[: max(c.position for c in own.values()) + 1])), "")
             values.append(parse_one(text, "," if "," in text else ".") or (np.nan, ""))
         typed = unit_named(values[0][1], QUANTITIES[name].dimension)
-        told = unit_named(reading.options.units.get(name, ""), QUANTITIES[name].dimension)
+        told = _told_unit(name, reading)
         frame[name] = np.array([value for value, _ in values])[frame["part"]]
         columns[name] = Column(0, next(filter(None, row)), name, LOOSE, told or typed or match.unit)
     frame["cell"] = np.array(list(cells), object)[frame["part"]]
@@ -185,8 +211,8 @@ def _ages_across(table: Table, reading: Reading) -> tuple[pd.DataFrame, dict[str
     clock, ages = _by_age(table, reading)
     if clock is None:
         raise table.error(
-            "the headers look like ages, but not of what; give --unit days=UNIT (such as weeks) or --unit cycles=count, "
-            'or write them as "Day 30" or "500 cycles".'
+            "the headers look like ages, but not of what; give --unit days=UNIT (such as weeks) or --unit "
+            'cycles=count, or write them as "Day 30" or "500 cycles".'
         )
     first = table.headers[min(ages)]
     named = split_label(first, MEASURES)
@@ -206,8 +232,7 @@ def _ages_across(table: Table, reading: Reading) -> tuple[pd.DataFrame, dict[str
 
 
 def load_wide(table: Table, kind: Kind, reading: Reading) -> tuple[pd.DataFrame, dict[str, Column]]:
-    own_clock = any(name in table.columns and table.columns[name].rank != LOOSE for name in AGES)
-    across = not own_clock and bool(_by_age(table, reading)[1])
+    across = bool(_by_age(table, reading)[1])
     frame, columns = _ages_across(table, reading) if across else _cells_across(table, kind, reading)
     samples = {key: sample_of(frame, key) for key, column in columns.items() if not is_text(column)}
     units = settle_units(columns, samples, table, kind, reading)

@@ -16,6 +16,8 @@ def said(table, words):
     [
         "cell,days,soh|A,0,1",
         "cell,days,soh|A,400,0.93",
+        "cell,cycles,soh|A,1,1|A,2,0.99",
+        "cell,cycles,soh,dod|C,1,1,1|h,1,1,1",
         "cell,cycles,soh|A,0,1.08|A,1,1.1|A,2,0.5|A,3,0.2",
         "cell,days,soh|1,0,1|2,0,1|3,0,1",
         "cell,days,efc,soh,soc_mean,dod,c_charge,c_discharge|A,0,0,1,0,0,0,0|A,9,0,0.99,1,0,0,0",
@@ -143,6 +145,12 @@ def test_a_condition_merged_over_several_cells(read):
 def test_a_window_gives_depth_and_mean(read):
     frame = read("cycles,soh,SOC min (%),SOC max (%),C-rate|0,1,20,90,2").frame
     assert frame.iloc[0, 3:].tolist() == [0.55, 0.7, 2, 2]
+    frame = read("cell,days,soh,SOC|A,0,1,20-90 %|B,0,1,50").frame
+    assert frame[["soc_mean", "dod"]].to_numpy().tolist() == [[0.55, 0.7], [0.5, 0]]
+
+
+def test_a_stored_cell_is_not_taken_for_records_of_one_cycle(read):
+    assert read("days,cycles,Capacity (Ah)|0,0,2|100,0,1.5|200,0,1").frame["soh"].tolist() == [1, 0.75, 0.5]
 
 
 def test_rows_without_a_cell_column(read):
@@ -150,6 +158,7 @@ def test_rows_without_a_cell_column(read):
     survey = pd.DataFrame({"id": range(40), "age_months": random.uniform(1, 50, 40), "soh": random.uniform(0.9, 1, 40)})
     assert read(survey).frame["cell"].nunique() == 40
     assert read(survey.assign(odometer_km=random.uniform(0, 1e5, 40)).sort_values("age_months")).frame["cell"].is_unique
+    assert read(survey.round({"age_months": -1}).assign(temperature_c=[10, 25] * 20)).frame["cell"].is_unique
     assert read(survey, rows="one-cell").frame["cell"].nunique() == 1
     shuffled = survey.assign(soh=1 - survey["age_months"] / 500 + random.normal(0, 0.002, 40))
     assert read(shuffled).frame["cell"].nunique() == 1
@@ -204,6 +213,7 @@ def test_a_query_keeps_its_rows_as_written(read):
 
 def test_a_query_of_one_column_or_a_frame(read):
     assert read("days|365|10|365", read_query).frame.to_numpy().tolist() == [["cell", 365], ["cell", 10], ["cell", 365]]
+    assert len(read("cell,days|min,1|mean,2|max,3", read_query).frame) == 3
     frame = pd.DataFrame({"days": [9, 1], "cell": [7, 8]}, index=[5, 3])
     pd.testing.assert_frame_equal(read_query(frame).original, frame.reset_index(drop=True))
 

@@ -43,12 +43,14 @@ MACCOR = {"Cyc#": "cycle", "Step": "step", "TestTime": "clock", "Amp-hr": "in_st
 EXPORTS = {
     "battery archive": "Cycle_Index,Start_Time,End_Time,Test_Time (s),Min_Current (A),Charge_Capacity (Ah),"
     "Discharge_Capacity (Ah)|1.0,,,9000,-1,2.1,2|2.0,,,18000,-1,2.1,1.98|3.0,,,27000,-1,2.1,1.96",
-    "arbin statistics": "Cycle Index,Current(A),Charge_Capacity(Ah),Discharge_Capacity(Ah)|1,0,2,2|2,0,4,3.98|3,0,6,5.94",
+    "arbin statistics": "Cycle Index,Current(A),Discharge_Capacity(Ah)|1,0,2|2,0,3.98|3,0,5.94",
     "arbin records": export(ARBIN | {"Discharge_Capacity(Ah)": "in_cycle"}),
     "arbin cumulative records": export(ARBIN | {"Discharge_Capacity(Ah)": "total"}),
     "neware cycles": "Cycle Index,Chg. Cap.(Ah),DChg. Cap.(Ah),Chg. Time|1,2.1,2,02:00:00|2,2,1.98,02:00:00|3,2,1.96,",
     "neware with steps": "Cycle Index,Chg. Cap.(Ah),DChg. Cap.(Ah)|,Step Index,Step Type,Step Time,Capacity(Ah)|"
     + "|".join(f"{n},2.1,{q}|,1,CC Chg,02:00:00,2.1|,2,CC DChg,02:00:00,{q}" for n, q in enumerate(CAPACITIES, 1)),
+    "neware steps": "Cycle Index,Step Type,Capacity(Ah)|"
+    + "|".join(f"{n},CC Chg,{q + 0.01}|{n},CC DChg,{q}" for n, q in enumerate(CAPACITIES, 1)),
     "neware records": export(
         {"Cycle Index": "cycle", "Step Index": "step", "Step Type": "step_type", "DChg. Cap.(Ah)": "out_in_step"}
     ),

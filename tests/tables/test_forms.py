@@ -55,6 +55,10 @@ FORMS = {
     "NA,0,0,318.15|NA,16800,5,318.15|NA,33600,10,318.15",
     "wide": "SOH (%)|Days,007,NA|Temperature (°C),25,45|0,100,100|700,98,95|1400,95.5,90",
     "wide with the measure in each header": "Temp,25,45|Days,007 SOH,NA SOH|0,1,1|700,0.98,0.95|1400,0.955,0.9",
+    "wide in percent": "Days,007,NA|Temp,25,45|0,100%,100%|700,98%,95%|1400,95.5%,90%",
+    "wide by date": "SOH|Cell,Temp,2020-01-01,2021-12-01,2023-11-01|007,25,1,0.98,0.955|NA,45,1,0.95,0.9",
+    "a unit among other words": 'cell,days,soh,"Temperature (°F, chamber)"|'
+    + ROWS.replace(",25", ",77").replace(",45", ",113"),
     "wide by age": "SOH|Cell,Temp (°C),Week 0,Week 100,Week 200|007,25,1,0.98,0.955|NA,45,1,0.95,0.9",
 }
 
@@ -81,6 +85,12 @@ def test_a_code_page_is_noted_and_can_be_given(save, read, refusal):
     assert "--encoding" in read(path).notes[0]
     assert read(path, encoding="cp1250").frame["cell"][0] == "Łódź"
     assert "not valid utf-8" in refusal(path, encoding="utf-8")
+
+
+def test_names_that_look_the_same_are_one_cell(read, save):
+    spelt = ["Zoë 1".encode(), "Zoe\u0308\u00a01".encode(), "Zoë 1".encode("cp1252")]
+    path = save(b"cell,days,soh\n" + b"".join(b"%s,%d,1\n" % (name, day) for day, name in enumerate(spelt)))
+    assert set(read(path).frame["cell"]) == {"Zoë 1"}
 
 
 def test_a_clean_table_needs_no_notes(read):
@@ -198,6 +208,7 @@ def test_a_start_date_gives_the_age_of_single_readings(read):
         ("days,fade|0,0|4,0.8", "--unit capacity_loss", {"units": {"capacity_loss": "%"}}, "soh", 0.992),
         ("Mileage,soh|0,1|1000,0.9", "--unit odo", {"units": {"odometer_km": "miles"}}, "odometer_km", 1609.344),
         ("days,soh,soh|0,1,1|4,0.9,0.8", "--column soh=", {"columns": {"soh": 3}}, "soh", 0.8),
+        ("days,A,B|0,0,0|9,2,4", "--unit capacity_loss", {"units": {"capacity_loss": "%"}}, "soh", 0.96),
         ("0,2|4,1.8", "--column", {"columns": {"days": 1, "capacity_ah": 2}}, "soh", 0.9),
         ("x_h,y|0,2|48,1.8", "--column", {"columns": {"days": "x_h", "capacity_ah": "Y"}}, "days", 2),
         ("cell,days,capacity_ah|A,90,2.7|B,50,2.85", "--nominal-ah", {"nominal_ah": 3}, "soh", 0.95),

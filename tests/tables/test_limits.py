@@ -34,10 +34,10 @@ def test_past_the_real_limits_under_a_cap_on_memory_and_time(save, tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"], book.active["ZZ1000000"] = "days", 1
     book.save(tmp_path / "stray.xlsx")
-    with zipfile.ZipFile(tmp_path / "packed.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        with archive.open("xl/workbook.xml", "w") as part:
-            for _ in range(limits.MAX_UNPACKED_BYTES // 10**7 + 1):
-                part.write(bytes(10**7))
+    archive = zipfile.ZipFile(tmp_path / "packed.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1)
+    with archive, archive.open("xl/workbook.xml", "w") as part:
+        for _ in range(limits.MAX_UNPACKED_BYTES // 10**7 + 1):
+            part.write(bytes(10**7))
     paths = [
         huge,
         save(b"days,soh" + b"\n" * (limits.MAX_ROWS + 10)),

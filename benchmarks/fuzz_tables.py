@@ -1,0 +1,87 @@
+"""Coverage-guided fuzzing of the table readers. Not part of CI.
+
+    pip install atheris
+    python benchmarks/fuzz_tables.py [SECONDS] [FOLDER]
+
+Any input must give a whole result or an InputError. The run goes on after a finding: each distinct one is printed,
+and its input is saved in FOLDER. Turn it into a case in tests/tables/test_findings.py.
+"""
+
+import csv
+import io
+import sys
+import tempfile
+import traceback
+import warnings
+from pathlib import Path
+
+import atheris
+import pandas  # noqa: F401  (imported first, so that only our own code is instrumented)
+import pyarrow.compute  # noqa: F401
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+
+with atheris.instrument_imports(include=["bayesage"]):
+    from tables.any_input import HEADERS, READERS, VALUES, result_or_refusal
+
+SEEDS = [
+    (0, "Title\ncell;Time;Capacity;Temp\n;h;mAh;°C\nA;0;2.900,5;25\n;1.000;2850;\nB;0;2900;45\nTotal;1;2;\n"),
+    (0, 'SOH (%)\nDate,A_25C,B_45C\n"5 Jan 2024",100,100\n14/02/2024 08:00 +01:00,99%,98\n'),
+    (0, "Cyc#\tStep\tTestTime\tAmp-hr\tState\n1\t1\t0d 0:00\t0\tD\n1\t1\t1:00\t1\tD\n2\t1\t2:00\t.1\tD"),
+    (0, "cell,Day 0,Day 9\nA,2,1.9\nB,2,\n"),
+    (0, "cycles,capacity_ah\n1,1\n2,1.99\n3,2.97\n"),
+    (0, "Cell,SOC,1/2/2024,13/2/2024\nA,10-90,2,1.9\nB,50,2,1.8\n"),
+    (0, "Test Time / s,Current / A,Voltage / V\n0,-1,4\n9,-1,3\n10,1,3\n19,1,4\n20,-1,4\n29,-1,3\n"),
+    (1, "cell,days,efc,dod\nA,1,,\nB,2,5,0.5\n"),
+    (2, "Date,Time,SOC\n30.03.2024,06:00,50\n30.03.2024,6:00 PM,\n31.03.2024,06:00,55\n"),
+    (3, "time_s,current_a,voltage_v\n0,0,4.1\n1,-2,4\n"),
+]
+AS_GRID = 128
+
+seconds = int(sys.argv[1]) if len(sys.argv) > 1 else 60
+folder = Path(sys.argv[2] if len(sys.argv) > 2 else tempfile.mkdtemp(prefix="bayesage-fuzz-"))
+seen: set[tuple[str, int | None]] = set()
+
+
+def as_grid(data: bytes) -> bytes:
+    """Each byte picks a header or a value, which gets past the parsers to the rules behind them."""
+    width = 2 + (data[0] % 4 if data else 0)
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(HEADERS[byte % len(HEADERS)] for byte in data[1 : 1 + width])
+    for start in range(1 + width, len(data), width):
+        writer.writerow(VALUES[byte % len(VALUES)] for byte in data[start : start + width])
+    return text.getvalue().encode()
+
+
+def try_one(data: bytes) -> None:
+    if not data:
+        return
+    reader = READERS[data[0] % AS_GRID % len(READERS)]
+    content = as_grid(data[1:60]) if data[0] >= AS_GRID else data[1:]
+    (path := folder / "input.csv").write_bytes(content)
+    try:
+        result_or_refusal(reader, path)
+    except Exception as error:
+        ours = [frame for frame in traceback.extract_tb(error.__traceback__) if "site-packages" not in frame.filename][
+            -1
+        ]
+        if (ours.filename, ours.lineno) not in seen:
+            seen.add((ours.filename, ours.lineno))
+            (folder / f"finding-{len(seen)}-{reader.__name__}.csv").write_bytes(content)
+            print(
+                f"FINDING {reader.__name__} {Path(ours.filename).name}:{ours.lineno} {error!r} {content!r}", flush=True
+            )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("error")
+    (corpus := folder / "corpus").mkdir(parents=True, exist_ok=True)
+    for number, (reader_number, seed) in enumerate(SEEDS):
+        (corpus / f"text{number}").write_bytes(bytes([reader_number]) + seed.encode())
+    for number, headers in enumerate([(0, 1, 4, 6), (2, 5, 11, 8), (14, 17, 18, 2), (1, 29, 30, 6), (15, 16, 6, 11)]):
+        grid = [2, *headers, 0, 0, 1, 7, 0, 1, 5, 7, 1, 2, 6, 10]
+        (corpus / f"grid{number}").write_bytes(bytes([AS_GRID + 2 * (number == 4), *grid]))
+    options = [f"-max_total_time={seconds}", "-max_len=300", "-timeout=20", f"-artifact_prefix={folder}/"]
+    atheris.Setup([sys.argv[0], str(corpus), *options], try_one)
+    atheris.Fuzz()

@@ -1,0 +1,73 @@
+"""Time and peak memory of the table readers, on simulated files of one size and of ten times that.
+
+    python benchmarks/reading.py [--quick]
+
+Each case runs in a fresh process. `--quick` divides the sizes by ten. Needs about 1.5 GB of temporary space.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+
+CHILD = """
+import json, sys, time
+from bayesage import tables
+start, cpu = time.perf_counter(), time.process_time()
+read = getattr(tables, sys.argv[1])(sys.argv[2])
+rows = sum(len(part.frame) for part in ([read] if hasattr(read, "frame") else read))
+peak = next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith("VmHWM"))
+print(json.dumps([rows, time.perf_counter() - start, time.process_time() - cpu, peak / 1024]))
+"""
+
+
+def profile(rows: int) -> pa.Table:
+    time_s = np.arange(rows)
+    day = np.sin(time_s * (2 * np.pi / 86_400))
+    return pa.table({"time_s": time_s, "soc": (0.5 + 0.4 * day).round(5), "temperature_c": (20 + 5 * day).round(2)})
+
+
+def histories(rows: int) -> pa.Table:
+    """Ten check-ups a cell, in order of age, so that each cell's rows are spread through the whole file."""
+    age, cell = np.divmod(np.arange(rows), rows // 10)
+    soh = (1 - 0.01 * np.sqrt(age) * (1 + cell % 7 / 10)).round(5)
+    return pa.table({"cell": cell, "days": 90 * age, "efc": 60 * age, "soh": soh, "temperature_c": 15 + cell % 20})
+
+
+def main() -> None:
+    shrink = 10 if "--quick" in sys.argv else 1
+    cases = [
+        (profile, 3_200_000, [("read_profile", "csv"), ("read_profile", "parquet")]),
+        (histories, 1_000_000, [("read_checkups", "csv"), ("iter_checkups", "csv")]),
+    ]
+    print(f"{'reader':<14} {'file':<8} {'rows':>11} {'wall s':>7} {'CPU s':>6} {'peak MB':>8}")
+    with tempfile.TemporaryDirectory() as folder:
+        for make, usual, readers in cases:
+            for size in (usual // shrink, 10 * usual // shrink):
+                table = make(size)
+                pyarrow.csv.write_csv(table, f"{folder}/table.csv")
+                if make is profile:
+                    pyarrow.parquet.write_table(table, f"{folder}/table.parquet")
+                del table
+                for reader, suffix in readers:
+                    output = subprocess.check_output([sys.executable, "-c", CHILD, reader, f"{folder}/table.{suffix}"])
+                    rows, wall, cpu, peak = json.loads(output)
+                    print(f"{reader:<14} {suffix:<8} {rows:>11,} {wall:>7.1f} {cpu:>6.1f} {peak:>8.0f}", flush=True)
+        pyarrow.csv.write_csv(histories(5000), small := Path(folder, "small.csv"))
+        times = []
+        for _ in range(3):
+            start = time.perf_counter()
+            subprocess.run([sys.executable, "-m", "bayesage", "check", small], check=True, capture_output=True)
+            times.append(time.perf_counter() - start)
+        print(f"bayesage check on 5,000 rows, start to finish, median of 3: {np.median(times):.2f} s")
+
+
+if __name__ == "__main__":
+    main()
