@@ -27,7 +27,7 @@ def write_profile(path: Path, days: float, signal: str) -> int:
             if signal == "soc":
                 values = 0.5 + 0.3 * np.sin(day) + 0.05 * np.sin(16 * day) + random.normal(0, 3e-4, len(day))
             else:
-                values = 0.2 * np.cos(2 * day) + random.normal(0, 1, len(day))
+                values = 0.2 * np.cos(2 * day) + np.diff(random.normal(0, 1, len(day) + 1))
             heat = 22 + 8 * np.sin(day / 365) + 4 * np.sin(day)
             writer.write_table(pyarrow.table([seconds, values.round(5), heat.round(2)], schema=schema))
     return rows

@@ -85,7 +85,7 @@ def _impossible(use: Use, efc_per_day: float) -> Iterator[str]:
         yield f"A cycle of dod = {use.dod:g} around soc_mean = {use.soc_mean:g} does not fit between empty and full."
     hours = efc_per_day * sum(1 / rate for rate in (use.c_charge, use.c_discharge) if rate)
     if hours > 25:
-        yield f"{efc_per_day:.3g} full cycles at the stated C-rates take {hours:.0f} hours, but the duty puts them in a day."
+        yield f"The {efc_per_day:.3g} full cycles of one day take {hours:.0f} hours at the stated C-rates."
 
 
 def _profile(scope: Scope, use: Use, remarks: Remarks) -> Stage:

@@ -5,13 +5,14 @@ import numpy as np
 from bayesage.usage.pattern import Bins
 from bayesage.usage.spells import Spells, coordinate
 
-BINS = 256
+# Each group of spells becomes two bins.
+_GROUPS = 128
 # Bins are not cut finer than this spread, in the units of `coordinate`.
 _FINE_ENOUGH = 0.01
 
 
 def binned(spells: Spells, period: float, slices: int) -> Bins:
-    """Each bin's stress is the weighted mean of its spells. Rests never share a bin with movement."""
+    """Bins with the mean and the variance of the spells in them. Rests never share a bin with movement."""
     names = [name for name in spells.values if name not in ("time", "lasts")]
     if not len(spells.amount):
         return Bins.single(0.0, dict.fromkeys(names, 0.5))
@@ -25,12 +26,32 @@ def binned(spells: Spells, period: float, slices: int) -> Bins:
     count = len(bins.amount)
     when = np.minimum((spells.values["time"] % period / period * slices).astype(int), slices - 1)
     amount = np.bincount(when * count + label[group], spells.amount, slices * count).reshape(slices, count)
-    return Bins(amount, bins.values)
+    spread = _spread(fine, bins, label)
+    if not any(values.any() for values in spread.values()):
+        return Bins(amount, bins.values)
+    pairs = {name: np.r_[mean - spread[name], mean + spread[name]] for name, mean in bins.values.items()}
+    return Bins(np.tile(amount / 2, 2), pairs)
+
+
+def _spread(fine: Spells, bins: Spells, label: np.ndarray) -> dict[str, np.ndarray]:
+    """Each group's standard deviation in each stress, signed, and cut short where it would leave the group's range.
+
+    Rates of ageing curve with stress, so a group's mean alone is biased. Two bins, this far either side of it, also
+    keep its variance. The signs vary from group to group, so that the pairs do not tie one stress to another.
+    """
+    spread, number = {}, np.arange(len(bins.amount))
+    for axis, (name, values) in enumerate(fine.values.items()):
+        offset, below, above = values - bins.values[name][label], np.zeros(len(number)), np.zeros(len(number))
+        np.maximum.at(below, label, -offset)
+        np.maximum.at(above, label, offset)
+        deviation = np.sqrt(np.bincount(label, fine.amount * offset**2) / bins.amount)
+        spread[name] = np.minimum(deviation, np.minimum(below, above)) * (-1.0) ** (number >> axis)
+    return spread
 
 
 def _split(points: np.ndarray, weight: np.ndarray, label: np.ndarray) -> np.ndarray:
-    """Cut the bins that hold the most variance in two, at their mean along their widest axis, up to `BINS`."""
-    while (count := label.max() + 1) < BINS:
+    """Cut the bins that hold the most variance in two, at their mean along their widest axis, up to `_GROUPS`."""
+    while (count := label.max() + 1) < _GROUPS:
         total = np.bincount(label, weight)
         offset = points - np.stack([np.bincount(label, weight * axis) / total for axis in points])[:, label]
         squares = np.stack([np.bincount(label, weight * axis**2) for axis in offset])
@@ -38,7 +59,7 @@ def _split(points: np.ndarray, weight: np.ndarray, label: np.ndarray) -> np.ndar
         worst[worst < total * _FINE_ENOUGH**2] = 0.0
         if not worst.any():
             break
-        chosen = np.argsort(-worst, kind="stable")[: min(BINS - count, np.sum(worst > worst.max() / 4))]
+        chosen = np.argsort(-worst, kind="stable")[: min(_GROUPS - count, np.sum(worst > worst.max() / 4))]
         new = np.zeros(count, int)
         new[chosen] = count + np.arange(len(chosen))
         above = offset[widest[label], np.arange(len(label))] > 0

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from bayesage.errors import InputError
-from bayesage.tables import read_climate, read_profile
+from bayesage.tables import ReadOptions, read_climate, read_profile
 from bayesage.units import SECONDS_PER_DAY
 from bayesage.usage.binning import binned
 from bayesage.usage.climate import Climate
@@ -47,7 +47,7 @@ def reduced(use: Use, capacity_ah: float | None = None) -> Reduced:
 def _reduce(use: Use, capacity_ah: float | None) -> Reduced:
     remarks, climate, name = Remarks(), None, ""
     if use.climate is not None:
-        table = read_climate(use.climate, use.climate_column)
+        table = read_climate(use.climate, use.climate_column, _for_climate(use))
         remarks.notes.extend(table.notes)
         name = _name(use.climate, "the climate")
         climate = Climate.of(table.frame["time_s"].to_numpy(float), table.frame["temperature_c"].to_numpy(float), name)
@@ -70,6 +70,15 @@ def _reduce(use: Use, capacity_ah: float | None) -> Reduced:
         remarks.notes.append(f"{source} has its own temperature, so {flag('temperature_c')} is not used.")
     heated = climate is not None or trace.temperature is not None
     return Reduced(pattern, heated, swing, f"{source} in {name}" if climate else source, remarks)
+
+
+def _for_climate(use: Use) -> ReadOptions:
+    """Options that name columns are for the profile, where there is one. Those of notation are for both files."""
+    given = use.reading or ReadOptions()
+    notation = ReadOptions(decimal=given.decimal, date_order=given.date_order, encoding=given.encoding)
+    return (
+        notation if use.profile is not None or {*given.columns, *given.units} - {"time_s", "temperature_c"} else given
+    )
 
 
 def _name(given: object, otherwise: str) -> str:

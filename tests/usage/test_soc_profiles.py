@@ -147,10 +147,10 @@ def test_bins_agree_with_a_sum_over_every_row_and_cycle():
     heat = 22 + 15 * np.sin(hours / 200) + 6 * np.sin(hours / 3.82)
     found = pattern(profile(hours, soc=soc, temperature_c=heat), noise_gate=0)
     stored = found.storage.weights @ storage_factor(*map(found.storage.stress.get, ("temperature_c", "soc_mean"))) ** 2
-    assert (stored / found.days) ** 0.5 == approx(float(np.mean(storage_factor(heat, soc) ** 2)) ** 0.5, rel=0.005)
+    assert (stored / found.days) ** 0.5 == approx(float(np.mean(storage_factor(heat, soc) ** 2)) ** 0.5, rel=0.002)
     counted = sum(n * dod * cycling_factor(25, mean, dod, 0, 0) for dod, mean, n, *_ in rainflow.extract_cycles(soc))
     cycled = found.cycling.weights @ cycling_factor(25, *map(found.cycling.stress.get, ("soc_mean", "dod")), 0, 0)
-    assert cycled == approx(float(counted), rel=0.005)
+    assert cycled == approx(float(counted), rel=0.002)
 
 
 def test_storage_follows_the_history_not_its_mean():
