@@ -37,8 +37,8 @@ class Card(Model):
 
     @property
     def coefficients(self) -> dict[str, float]:
-        """Each coefficient as printed, or its median where the card holds a posterior."""
-        return {name: float(np.median(draws)) for name, draws in self._ensemble.coefficients.items()}
+        """Each coefficient as printed, or its central value where the card holds a posterior."""
+        return {name: value.item() for name, value in self._ensemble.point().coefficients.items()}
 
     def to_frame(self) -> "pd.DataFrame":
         """Quantiles of each coefficient."""

@@ -74,8 +74,9 @@ def priors(scales: Scales) -> dict[str, Prior]:
         "activation_energy": LogNormal(35e3, 0.5, stress=("temperature_c",), covers=True),
         # The logarithm of the fade when full over that when empty, 1.4 as printed.
         "full_to_empty": Normal(1.0, 1.2, stress=soc),
-        # The printed card has 0.6 kJ/mol with a curvature of 2; the paper's Table 2.3 has 17 with about 4.
-        "barrier_drop_when_full": LogNormal(1000, 1.0, stress=soc),
+        # The barrier's drop from empty to full, over what is left of it, so that heat always speeds the fade. The
+        # printed card has 0.012 with a curvature of 2; the paper's Table 2.3 has 0.3 with about 4.
+        "relative_drop": LogNormal(0.025, 1.0, stress=soc),
         "barrier_curvature": Between(0.2, 5.0, stress=soc, neutral=2.0),
     }
     if scales.efc:
@@ -87,8 +88,9 @@ def priors(scales: Scales) -> dict[str, Prior]:
 def coefficients(parameters: Mapping[str, Any], scales: Scales) -> dict[str, Any]:
     c, typical = {"rate_exponent": 1.0, **parameters}, scales.stress
     thermal = GAS_CONSTANT * (typical["temperature_c"] + ZERO_CELSIUS_K)
-    c["barrier_drop"] = c["barrier_drop_when_full"] / jnp.expm1(c["barrier_curvature"])
-    c["soc_effect"] = c["full_to_empty"] / 2 - c["barrier_drop_when_full"] / thermal
+    drop = c["activation_energy"] * c["relative_drop"] / (1 + c["relative_drop"])
+    c["barrier_drop"] = drop / jnp.expm1(c["barrier_curvature"])
+    c["soc_effect"] = c["full_to_empty"] / 2 - drop / thermal
     # 1 − SOH² is twice a small loss, and stays useful as a measure past the end of life.
     stored, cycled = split(2 * c["reference_loss"], c, scales)
     cycle_hours = scales.efc * _per_cycle(c, typical)

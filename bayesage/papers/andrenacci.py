@@ -30,8 +30,8 @@ def mixed_duty(
 ) -> Curves:
     """SOH up to ``efc`` full cycles, under blocks of duty that repeat in turn.
 
-    Each block is a ``markov-knee`` card or fit, and the full cycles spent with its coefficients. The living and sleeping
-    capacity and the step count carry across. With cards, the mean of the curves is the paper's noise average.
+    Each block is a ``markov-knee`` card or fit, and the full cycles spent with its coefficients. The living and
+    sleeping capacity and the step count carry across. With cards, the mean of the curves is the paper's noise average.
     """
     if not blocks or not all(isinstance(b, tuple | list) and len(b) == 2 and isinstance(b[0], Model) for b in blocks):
         raise InputError("blocks must be pairs of a model and its full cycles, such as [(card, 6.4), (other, 6.0)].")
