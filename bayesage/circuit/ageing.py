@@ -38,27 +38,27 @@ def forecast(
 ) -> Forecast:
     if np.isinf(duty.needed_soh(1.0)):
         raise InputError(
-            f"{source}: even a new cell cannot deliver this from an SOC of {duty.initial_soc:g} without running empty or "
-            f"below {duty.cell.volts[0]:g} V. Give the demand on one cell; `bayesage circuit simulate` shows where it fails."
+            f"{source}: even a new cell cannot deliver this from an SOC of {duty.initial_soc:g} without running "
+            f"empty or below {duty.cell.volts[0]:g} V. Give the demand on one cell; `bayesage circuit simulate` "
+            "shows where it fails."
         )
     days = forecast_grid(0.0, years * DAYS_PER_YEAR, np.zeros(0))
     found = couple(model, duty, days, draws=draws, **options)
     notes, warnings, efc = found.remarks.notes, found.remarks.warnings, found.lived.efc
-    notes.append(
-        f"{source} repeats every {spoken_time(duty.steps.seconds.sum())}, each time from an SOC of {duty.initial_soc:g}."
-    )
+    period = spoken_time(duty.steps.seconds.sum())
+    notes.append(f"{source} repeats every {period}, each time from an SOC of {duty.initial_soc:g}.")
     if abs(found.top_up) > 1e-3:
+        side, remedy = ("below", "charge") if found.top_up > 0 else ("above", "discharge")
         (notes if abs(found.top_up) < _SMALL_TOP_UP else warnings).append(
-            f"{source} leaves a new cell {abs(found.top_up):.3g} {'below' if found.top_up > 0 else 'above'} that SOC, so "
-            f"each repeat ends with a {'charge' if found.top_up > 0 else 'discharge'} at {duty.c_charge:g}C. Set "
-            "--c-charge, or add rows for the real charging."
+            f"{source} leaves a new cell {abs(found.top_up):.3g} {side} its starting SOC, so each repeat ends with "
+            f"a {remedy} at {duty.c_charge:g}C. Set --c-charge, or add rows for the real charging."
         )
     crossing = first_crossing(days, efc, found.soh - found.needed, 0.0)
     unserved = EndOfLife(float(found.needed[:, 0].max()), years, *crossing)
     if unserved.probability >= 0.01:
         warnings.append(
-            f"By the horizon {percent(unserved.probability)} of cells run empty or reach their voltage limit under this "
-            "demand. From then on the forecast gives them only what they can deliver."
+            f"By the horizon {percent(unserved.probability)} of cells run empty or reach their voltage limit under "
+            "this demand. From then on the forecast gives them only what they can deliver."
         )
     result = Forecast(
         model=model.name,

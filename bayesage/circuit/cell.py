@@ -12,9 +12,9 @@ from bayesage.circuit.stepping import table_of
 SAME_TEMPERATURE_K = 5.0
 
 
-def element_names(pairs: int) -> tuple[list[str], list[str]]:
-    """The resistances and the time constants, as files and tables call them."""
-    return [f"r{k}_ohm" for k in range(pairs + 1)], [f"tau{k}_s" for k in range(1, pairs + 1)]
+def curve_names(pairs: int) -> list[str]:
+    """The curves in order, as files and tables call them."""
+    return ["ocv_v", *(f"r{k}_ohm" for k in range(pairs + 1)), *(f"tau{k}_s" for k in range(1, pairs + 1))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +36,11 @@ class Cell:
 
     @property
     def pairs(self) -> int:
-        return int(self.curves.log_tau.shape[1])
+        return self.curves.pairs
 
     @property
     def feels_temperature(self) -> bool:
-        return bool(self.curves.activation.any())
+        return bool(self.curves.slopes.any())
 
     @cached_property
     def table(self) -> np.ndarray:
@@ -48,7 +48,11 @@ class Cell:
 
     @property
     def typical_volts(self) -> float:
-        return float(np.median(self.curves.ocv[0]))
+        return float(np.median(self.curves.values[0, 0]))
+
+    @property
+    def tested_cold(self) -> np.ndarray:
+        return coldness(np.array(self.tested_c or [self.reference_c] * 2)[::-1], self.reference_c)
 
     def cold(self, temperature_c: np.ndarray | float | None, rows: int) -> np.ndarray:
         known = temperature_c is not None and self.tested_c is not None
@@ -67,11 +71,10 @@ class Cell:
         )
         if low - SAME_TEMPERATURE_K <= furthest <= high + SAME_TEMPERATURE_K:
             return [], []
+        reaches = f"The cell reaches {furthest:.3g} °C, but the circuit was tested"
         if self.feels_temperature:
-            return [], [
-                f"The cell reaches {furthest:.3g} °C, outside the circuit's tests ({low:.3g} to {high:.3g} °C); its resistances are extrapolated."
-            ]
+            return [], [f"{reaches} from {low:.3g} to {high:.3g} °C; its resistances are extrapolated."]
         return [], [
-            f"The cell reaches {furthest:.3g} °C, but the circuit was tested only at {self.reference_c:.3g} °C and keeps "
-            "the resistances of that temperature. Fit it to pulse tests at two or more temperatures."
+            f"{reaches} only at {self.reference_c:.3g} °C and keeps the resistances of that temperature. "
+            "Fit it to pulse tests at two or more temperatures."
         ]

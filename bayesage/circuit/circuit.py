@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from bayesage import files
 from bayesage.circuit import ageing
-from bayesage.circuit.cell import Cell, element_names
+from bayesage.circuit.cell import Cell, curve_names
 from bayesage.circuit.circuit_file import cell_from, circuit_text
 from bayesage.circuit.likelihood import Design
 from bayesage.circuit.simulation import Simulation, read_demand, simulate
@@ -77,11 +77,10 @@ class Circuit:
 
     def to_frame(self) -> pd.DataFrame:
         """Each curve against ``soc`` at the reference temperature: its median, then ``_q05`` and ``_q95``."""
-        curves, (resistances, times) = self._cell.curves, element_names(self._cell.pairs)
-        values = np.concatenate([curves.ocv[:, None], curves.log_r, curves.log_tau], axis=1)
+        values = self._cell.curves.values
         half = ndtri(0.95) * np.sqrt(np.mean((values - values[0]) ** 2, axis=0))
         columns = {"soc": self._cell.knots}
-        for index, name in enumerate(["ocv_v", *resistances, *times]):
+        for index, name in enumerate(curve_names(self._cell.pairs)):
             for suffix, side in (("", 0), ("_q05", -1), ("_q95", 1)):
                 value = values[0, index] + side * half[index]
                 columns[name + suffix] = np.exp(value) if index else value

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from bayesage.circuit.cell import Cell, element_names
-from bayesage.circuit.equations import Curves
+from bayesage.circuit.cell import Cell, curve_names
+from bayesage.circuit.equations import Curves, coldness
 from bayesage.errors import InputError
 from bayesage.forecast.fields import Fields, is_number
 
@@ -31,7 +31,8 @@ _MOST_KNOTS, _MOST_DRAWS = 500, 1000
 def check_version(fields: Fields) -> None:
     if (version := fields.values.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
         raise InputError(
-            f"{fields.where}: format_version is {version!r:.20}, but this bayesage reads {FORMAT_VERSION}; upgrade bayesage."
+            f"{fields.where}: format_version is {version!r:.20}, but this bayesage reads {FORMAT_VERSION}; "
+            "upgrade bayesage."
         )
 
 
@@ -40,40 +41,40 @@ def _line(name: str, values: Any, digits: int = 6) -> str:
 
 
 def _matrix(name: str, rows: np.ndarray) -> str:
-    return (
-        f"{name} = [\n"
-        + "".join(f"  {json.dumps(row, separators=(',', ':'))},\n" for row in rows.round(5).tolist())
-        + "]"
-    )
+    """To about a hundredth of the draws' spread, which keeps the file small."""
+    rows = rows.round(2 - int(np.floor(np.log10(rows.std() + 1e-12))))
+    return f"{name} = [\n" + "".join(f"  {json.dumps(row, separators=(',', ':'))},\n" for row in rows.tolist()) + "]"
+
+
+def _slope_names(pairs: int) -> list[str]:
+    return ["ocv_v_per_k", *(name.split("_")[0] + "_activation_kj_mol" for name in curve_names(pairs)[1:])]
+
+
+def _slope_units(pairs: int, reference_c: float) -> np.ndarray:
+    """What turns each slope into the unit of the file: volts a kelvin for the OCV, and kJ/mol for the rest."""
+    per_kelvin = coldness(reference_c + 0.5, reference_c) - coldness(reference_c - 0.5, reference_c)
+    return np.r_[per_kelvin, np.ones(2 * pairs + 1)][:, None]
 
 
 def circuit_text(cell: Cell, texts: Mapping[str, Any]) -> str:
-    curves, (resistances, times) = cell.curves, element_names(cell.pairs)
-    logs = dict(
-        zip(resistances + times, np.concatenate([curves.log_r, curves.log_tau], axis=1).swapaxes(0, 1), strict=True)
-    )
+    curves = dict(zip(curve_names(cell.pairs), cell.curves.values.swapaxes(0, 1), strict=True))
+    slopes = cell.curves.slopes * _slope_units(cell.pairs, cell.reference_c)
+    warm = dict(zip(_slope_names(cell.pairs), slopes.swapaxes(0, 1), strict=True)) if cell.feels_temperature else {}
     lines = [tomli_w.dumps({"format_version": FORMAT_VERSION, "kind": "circuit", **texts}).rstrip()]
     lines += [_line("capacity_ah", cell.capacity_ah, 12), _line("voltage_limits_v", cell.volts)]
-    if cell.tested_c is not None:
-        lines += ["\n[temperature]", _line("reference_c", cell.reference_c), _line("tested_c", cell.tested_c, 3)]
-    if cell.feels_temperature:
-        lines += [f"# Arrhenius energies of {', '.join(logs)}.", _line("activation_kj_mol", curves.activation[0], 4)]
     lines += ["\n# Posterior medians, joined by natural cubic splines.\n[curves]", _line("soc", cell.knots, 8)]
-    lines += [_line("ocv_v", curves.ocv[0]), *(_line(name, np.exp(draws[0]), 5) for name, draws in logs.items())]
+    lines += [_line(name, draws[0] if name == "ocv_v" else np.exp(draws[0])) for name, draws in curves.items()]
+    if cell.tested_c is not None:
+        lines += ["\n[temperature]", _line("reference_c", cell.reference_c), _line("tested_c", cell.tested_c)]
+        lines += [_line(name, draws[0], 4) for name, draws in warm.items()]
     lines += ["\n# How far the cell strays from the circuit, as standard deviations.\n[error]"]
-    lines += [
-        _line("floor_v", cell.error[0], 3),
-        _line("shares", cell.error[1:], 3),
-        _line("slow_share", cell.slow_share, 3),
-    ]
-    if len(curves.ocv) > 1:
+    errors = {"floor_v": cell.error[0], "shares": cell.error[1:], "slow_share": cell.slow_share}
+    lines += [_line(name, value, 3) for name, value in errors.items()]
+    if len(cell.curves.values) > 1:
         lines += [
-            "\n# One draw a row: differences from ocv_v and the energies, and log ratios to the other curves.\n[draws]"
+            "\n# One draw a row: log ratios to the resistances and time constants, differences from the rest.\n[draws]"
         ]
-        drawn = {"ocv_v": curves.ocv, **logs} | (
-            {"activation_kj_mol": curves.activation} if cell.feels_temperature else {}
-        )
-        lines += [_matrix(name, draws[1:] - draws[0]) for name, draws in drawn.items()]
+        lines += [_matrix(name, draws[1:] - draws[0]) for name, draws in (curves | warm).items()]
     return "\n".join(lines) + "\n"
 
 
@@ -90,7 +91,7 @@ def _vector(fields: Fields, key: str, length: int, low: float, high: float, defa
 
 
 def _with_draws(draws: Fields, key: str, centre: np.ndarray, limit: float) -> np.ndarray:
-    first = next(iter(draws.values.values()), [])
+    first: Any = next(iter(draws.values.values()), [])
     count = min(len(first), _MOST_DRAWS) if isinstance(first, list) else 1
     rows = draws.values.get(key, [[0] * len(centre)] * count)
     if not (
@@ -122,27 +123,24 @@ def cell_from(fields: Fields) -> Cell:
     check_version(fields)
     fields.only(_KEYS)
     curves = fields.table("curves")
-    resistances, times = element_names(2 if {"r2_ohm", "tau2_s"} & set(curves.values) else 1)
-    knots = _knots(curves.only(["soc", "ocv_v", *resistances, *times]))
-    draws = fields.table("draws").only(["ocv_v", *resistances, *times, "activation_kj_mol"])
-    temperature = fields.table("temperature").only(["reference_c", "tested_c", "activation_kj_mol"])
+    pairs = 2 if {"r2_ohm", "tau2_s"} & set(curves.values) else 1
+    names, warm = curve_names(pairs), _slope_names(pairs)
+    knots, draws = _knots(curves.only(["soc", *names])), fields.table("draws").only(names + warm)
+    temperature = fields.table("temperature").only(["reference_c", "tested_c", *warm])
     error = fields.table("error").only(["floor_v", "shares", "slow_share"])
-
-    def logs(names: list[str]) -> np.ndarray:
-        return np.stack(
-            [_with_draws(draws, n, np.log(_vector(curves, n, len(knots), 1e-12, 1e9)), 20) for n in names], axis=1
-        )
-
-    ocv = _with_draws(draws, "ocv_v", _vector(curves, "ocv_v", len(knots), 0.01, 1e4), 1e3)
-    energies = _vector(temperature, "activation_kj_mol", len(resistances + times), -200, 200, 0)
     reference = temperature.number("reference_c", -80, 150, None if temperature.values else 25.0)
     tested = temperature.span("tested_c", -80, 150) if "tested_c" in temperature.values else (reference, reference)
+
+    centres = [_vector(curves, "ocv_v", len(knots), 0.01, 1e4)]
+    centres += [np.log(_vector(curves, name, len(knots), 1e-12, 1e9)) for name in names[1:]]
+    values = [_with_draws(draws, name, centre, 50) for name, centre in zip(names, centres, strict=True)]
+    slopes = [_with_draws(draws, name, _vector(temperature, name, len(knots), -300, 300, 0), 300) for name in warm]
     return Cell(
         capacity_ah=fields.number("capacity_ah", 1e-9, 1e9),
         volts=fields.span("voltage_limits_v", 0, 1e4),
         knots=knots,
-        curves=Curves(ocv, logs(resistances), logs(times), _with_draws(draws, "activation_kj_mol", energies, 200)),
-        error=np.r_[error.number("floor_v", 0, 1e3, 0.0), _vector(error, "shares", len(resistances), 0, 100, 0)],
+        curves=Curves(np.stack(values, axis=1), np.stack(slopes, axis=1) / _slope_units(pairs, reference)),
+        error=np.r_[error.number("floor_v", 0, 1e3, 0.0), _vector(error, "shares", pairs + 1, 0, 100, 0)],
         slow_share=error.number("slow_share", 0, 100, 0.0),
         reference_c=reference,
         tested_c=tested if temperature.values else None,

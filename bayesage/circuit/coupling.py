@@ -174,7 +174,7 @@ def couple(
     lived, paths, growth = settled(0.5, new, new, _MOST_PASSES)
     soh, typical_growth = paths.soh[:, 0], new if growth is None else np.median(growth, axis=0)
     if len(soh) > 1:
-        # A cell that fades faster is worked harder. Each draw is placed between the middling cell and a weak or strong one.
+        # A cell that fades faster is worked harder. Each draw lies between a middling and a weak or strong cell.
         own, middle = soh.copy(), np.median(soh, axis=0)
         for share in (0.05, 0.95):
             guide = np.quantile(soh, share, axis=0)

@@ -64,8 +64,8 @@ class Duty:
         """``soc[cell, step]`` with the end as a last step, and the share of each cell's discharge that is unserved."""
         cell, count = self.cell, len(soh)
         soh, growth = (np.resize(values, BATCH).astype(float) for values in (soh, growth))
-        activation, draw = cell.curves.activation[:1].T, np.zeros(BATCH, int)
-        cells = Cells(cell.table[:, :1], activation, draw, cell.capacity_ah * soh, growth, np.array(cell.volts))
+        draw = np.zeros(BATCH, int)
+        cells = Cells(cell.table[:, :1], cell.tested_cold, draw, cell.capacity_ah * soh, growth, np.array(cell.volts))
         steps = Steps(*(np.append(values, 0.0) for values in self.steps))
         asked = np.maximum(steps.demand, 0) * steps.seconds
         socs, unserved, done = [], np.zeros(count), 0

@@ -2,7 +2,7 @@
 
     V = OCV(s) - R0(s, T) I - sum over pairs of R(s, T) x        dx/dt = (I - x) / tau(s, T)        ds/dt = -I / Q
 
-``x`` is the current through a pair's resistor. The likelihood, the simulation and the coupling all call these functions.
+``x`` is the current through a pair's resistor. The likelihood, simulation and coupling all call these functions.
 """
 
 from typing import Any, NamedTuple
@@ -19,17 +19,19 @@ GAS_CONSTANT_KJ = 8.31446e-3
 
 
 class Curves(NamedTuple):
-    """A circuit at its reference temperature, as values at knots in SOC. Leading axes are draws.
+    """A circuit as ``[..., curve, knot]``, at knots in SOC. Leading axes are draws.
 
-    ``log_r[..., element, knot]`` holds R0 and then each pair's resistance, in ohms, and ``log_tau[..., pair, knot]``
-    the time constants, in seconds: logarithms keep both positive. ``activation[..., :]`` holds an Arrhenius energy in
-    kJ/mol for each resistance and then each time constant.
+    The curves are the OCV, the logarithm of R0 and of each pair's resistance (in ohms), and the logarithm of each time
+    constant (in seconds): logarithms keep them positive. ``values`` hold at the reference temperature, and each moves
+    by its ``slopes`` times the `coldness`. For a logarithm that slope is an Arrhenius energy in kJ/mol.
     """
 
-    ocv: Any
-    log_r: Any
-    log_tau: Any
-    activation: Any
+    values: Any
+    slopes: Any
+
+    @property
+    def pairs(self) -> int:
+        return int(self.values.shape[-2]) // 2 - 1
 
 
 class Elements(NamedTuple):
@@ -52,11 +54,15 @@ def coldness(temperature_c: Any, reference_c: float) -> Any:
     return (1 / (temperature_c + ZERO_CELSIUS_K) - 1 / (reference_c + ZERO_CELSIUS_K)) / GAS_CONSTANT_KJ
 
 
-def elements(ocv: Any, logs: Any, activation: Any, cold: Any) -> Elements:
-    """Values from the interpolated logarithms ``logs[resistances then time constants, point]``."""
-    values = jnp.exp(logs + activation * cold)
-    resistances = (len(values) + 1) // 2
-    return Elements(ocv, values[:resistances], values[resistances:])
+def elements(values: Any, slopes: Any, cold: Any, tested: Any = (-np.inf, np.inf)) -> Elements:
+    """From interpolated curves, ``[curve, point]``.
+
+    The OCV follows the temperature only within the ``tested`` coldness: most of its shift is that a cold cell takes
+    and gives less charge, which says nothing of a hot one.
+    """
+    positive = jnp.exp(values[1:] + slopes[1:] * cold)
+    resistances = len(values) // 2
+    return Elements(values[0] + slopes[0] * jnp.clip(cold, *tested), positive[:resistances], positive[resistances:])
 
 
 def relax(flow: Any, current: Any, remaining: Any) -> jax.Array:

@@ -10,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bayesage.circuit import likelihood
-from bayesage.circuit.cell import SAME_TEMPERATURE_K, Cell, element_names
+from bayesage.circuit.cell import SAME_TEMPERATURE_K, Cell, curve_names
 from bayesage.circuit.circuit import Circuit, checked
 from bayesage.circuit.equations import Curves, coldness
 from bayesage.circuit.likelihood import Design, Parameters
@@ -61,26 +61,20 @@ def _temperatures(windows: Windows, sources: Sequence[str]) -> tuple[float, tupl
 def _draws(z: np.ndarray, design: Design) -> Parameters:
     """Parameters with one draw a row, the faster pair first."""
     curves, error, correlation = jax.tree.map(np.array, _parameters(z.reshape(-1, z.shape[-1]), design))
-    if curves.log_tau.shape[1] == 2:
-        swap = np.diff(curves.log_tau.mean(axis=2))[:, 0] < 0
-        for values, order in (
-            (curves.log_r, [0, 2, 1]),
-            (curves.log_tau, [1, 0]),
-            (curves.activation, [0, 2, 1, 4, 3]),
-            (error, [0, 1, 3, 2]),
-        ):
-            values[swap] = values[swap][:, order]
+    if curves.pairs == 2:
+        swap = curves.values[:, -1].mean(axis=1) < curves.values[:, -2].mean(axis=1)
+        for values in curves:
+            values[swap] = values[swap][:, [0, 1, 3, 2, 5, 4]]
+        error[swap] = error[swap][:, [0, 1, 3, 2]]
     return Parameters(curves, error, correlation)
 
 
 def _named(design: Design, knots: np.ndarray, z: np.ndarray) -> dict[str, np.ndarray]:
     """Each curve at its ends and middle, and the error's floor: what must have converged."""
     curves, error, _ = _draws(z, design)
-    resistances, times = element_names(curves.log_tau.shape[1])
-    values = np.concatenate([curves.ocv[:, None], curves.log_r, curves.log_tau], axis=1)
     return {"floor_v": error[:, 0].reshape(z.shape[:2])} | {
-        f"{name} at SOC {knots[k]:.2f}": values[:, i, k].reshape(z.shape[:2])
-        for i, name in enumerate(["ocv_v", *resistances, *times])
+        f"{name} at SOC {knots[k]:.2f}": curves.values[:, i, k].reshape(z.shape[:2])
+        for i, name in enumerate(curve_names(curves.pairs))
         for k in (0, len(knots) // 2, -1)
     }
 
@@ -159,7 +153,8 @@ def fit_circuit(
     notes = [note for test in tests for note in test.notes]
     if initial_soc is None:
         notes.append(
-            f"The cell is taken to be full at the first row ({tests[0].voltage_v[0]:.3f} V). If it was not, set --initial-soc."
+            f"The cell is taken to be full at the first row ({tests[0].voltage_v[0]:.3f} V). "
+            "If it was not, set --initial-soc."
         )
 
     windows = Windows(*map(np.concatenate, zip(*(windows_of(test, capacity_ah) for test in tests), strict=True)))
@@ -176,9 +171,8 @@ def fit_circuit(
     chosen = max(peaks, key=lambda k: peaks[k][0] - _CLEAR_EVIDENCE * k)
     if pairs is None:
         gain = peaks[2][0] - peaks[1][0]
-        notes.append(
-            f"A second RC pair changes the log evidence by {gain:+.0f}, so it is {'kept' if chosen == 2 else 'left out'}."
-        )
+        verdict = "kept" if chosen == 2 else "left out"
+        notes.append(f"A second RC pair changes the log evidence by {gain:+.0f}, so it is {verdict}.")
 
     design, (_, mode, root) = designs[chosen], peaks[chosen]
     sampled = sample(likelihood.energy, design, mode, root=root, seed=seed, named=partial(_named, design, knots))
@@ -190,7 +184,7 @@ def fit_circuit(
         capacity_ah=capacity_ah,
         volts=_voltage_limits(tests),
         knots=knots,
-        curves=curves._replace(activation=curves.activation * cold.any()),
+        curves=curves,
         error=np.r_[np.hypot(error[0], max(test.noise_v for test in tests)), error[1:]],
         # Pulses cannot show a slower process, so the band allows one as large as the worst misfit that they do show.
         slow_share=float(error[2:].max()),
@@ -198,6 +192,10 @@ def fit_circuit(
         tested_c=tested,
     )
     summary, warnings = _quality(cell, design, sampled.convergence)
+    notes.append(
+        f"The voltage limits are the extremes of the test, {cell.volts[0]:g} and {cell.volts[1]:g} V. If the cell's "
+        "differ, edit voltage_limits_v in the circuit's file."
+    )
     source = "Fitted to " + ", ".join(PurePath(name).name for name in names)
     return Circuit(
         cell="", source=source, notes=(*notes, summary), warnings=tuple(warnings), _cell=cell, _design=design

@@ -17,8 +17,13 @@ from bayesage.circuit.windows import Windows
 KNOTS = 21
 _R_TERMS, _TAU_TERMS = 8, 3
 _TAU_S = {1: (20.0,), 2: (4.0, 60.0)}
-_ACTIVATION_KJ, _ACTIVATION_SD = 25.0, 12.0
+_ACTIVATION_KJ, _ACTIVATION_SD = 25.0, 15.0
+# About 1 mV a kelvin, as a share of the OCV for each unit of coldness.
+_OCV_SLOPE = 0.2
+_SLOPE_TERMS = 6
 _LEAST_ERROR_V = 1e-4
+# Nearer to 1, only the changes between windows would count, and the circuit could drift from the measured level.
+_MOST_CORRELATION = 0.85
 
 
 class Design(NamedTuple):
@@ -33,6 +38,7 @@ class Design(NamedTuple):
     r_modes: Any
     log_tau_centre: Any
     tau_modes: Any
+    slope_modes: Any
 
 
 class Parameters(NamedTuple):
@@ -54,6 +60,15 @@ def _smooth_modes(terms: int, level: float, bend: float, decay: float) -> np.nda
     return size * np.cos(np.pi * order * np.linspace(0, 1, KNOTS))
 
 
+def _ocv_modes(knots: np.ndarray) -> np.ndarray:
+    """A level, a slope, and a change of slope at each knot, as shares of the voltage. Cells bend most at either end."""
+    inner = np.clip(knots[1:-1], 0, 1)
+    bend = 0.6 * (1 + 10 * np.exp(-inner / 0.08) + 10 * np.exp((inner - 1) / 0.03)) * np.sqrt(np.gradient(knots)[1:-1])
+    middle = knots[len(knots) // 2]
+    outward = np.where(knots[1:-1] < middle, -1, 1)[:, None] * (knots - knots[1:-1, None])
+    return np.vstack([np.full(KNOTS, 0.1), 0.3 * (knots - middle), bend[:, None] * np.maximum(outward, 0)])
+
+
 def design_of(windows: Windows, knots: np.ndarray, cold: np.ndarray, ohms: float, pairs: int) -> Design:
     span, volts = knots[-1] - knots[0], np.median(windows.voltage)
     unloaded = windows.voltage + ohms * windows.current
@@ -63,11 +78,12 @@ def design_of(windows: Windows, knots: np.ndarray, cold: np.ndarray, ohms: float
         basis=spline_basis(knots, windows.soc),
         cold=cold,
         ocv_centre=line,
-        ocv_modes=_smooth_modes(KNOTS, 0.1 * volts, 0.1 * volts * span**0.5, 1.5),
+        ocv_modes=volts * _ocv_modes(knots),
         log_r_centre=np.log(ohms * np.array([1.0, *[0.5] * pairs]))[:, None],
         r_modes=_smooth_modes(_R_TERMS, 1.0, 0.5 * span, 1.0),
         log_tau_centre=np.log(_TAU_S[pairs])[:, None],
         tau_modes=_smooth_modes(_TAU_TERMS, 1.0, 0.3 * span, 1.0),
+        slope_modes=_smooth_modes(_SLOPE_TERMS * bool(cold.any()), 1.0, 0.7 * span, 0.7),
     )
 
 
@@ -78,7 +94,7 @@ def shapes(design: Design) -> dict[str, tuple[int, ...]]:
         "ocv": (len(design.ocv_modes),),
         "resistance": (pairs + 1, len(design.r_modes)),
         "time_constant": (pairs, len(design.tau_modes)),
-        "activation": (2 * pairs + 1,),
+        "temperature": (2 * pairs + 2, len(design.slope_modes)),
         "error": (pairs + 2,),
         "correlation": (1,),
     }
@@ -96,22 +112,24 @@ def parameters(z: Any, design: Design) -> Parameters:
     for name, shape in shapes(design).items():
         count = int(np.prod(shape))
         blocks[name], used = z[used : used + count].reshape(shape), used + count
-    curves = Curves(
-        design.ocv_centre + blocks["ocv"] @ design.ocv_modes,
-        design.log_r_centre + blocks["resistance"] @ design.r_modes,
-        design.log_tau_centre + blocks["time_constant"] @ design.tau_modes,
-        _ACTIVATION_KJ + _ACTIVATION_SD * blocks["activation"],
-    )
+    ocv = design.ocv_centre + blocks["ocv"] @ design.ocv_modes
+    log_r = design.log_r_centre + blocks["resistance"] @ design.r_modes
+    log_tau = design.log_tau_centre + blocks["time_constant"] @ design.tau_modes
+    drift = blocks["temperature"] @ design.slope_modes
+    activation = (_ACTIVATION_KJ + _ACTIVATION_SD * drift[1:]) * bool(len(design.slope_modes))
+    slopes = jnp.concatenate([_OCV_SLOPE * jnp.mean(design.ocv_centre) * drift[:1], activation])
+    curves = Curves(jnp.concatenate([ocv[None], log_r, log_tau]), slopes)
     spread = jnp.exp(1.5 * blocks["error"])
     floor = _LEAST_ERROR_V + 5e-4 * jnp.mean(design.ocv_centre) * spread[:1]
-    return Parameters(curves, jnp.concatenate([floor, 0.03 * spread[1:]]), jnp.tanh(0.5 + blocks["correlation"][0]))
+    correlation = _MOST_CORRELATION * jnp.tanh(0.5 + blocks["correlation"][0])
+    return Parameters(curves, jnp.concatenate([floor, 0.03 * spread[1:]]), correlation)
 
 
 def window_voltage(curves: Curves, design: Design) -> tuple[jax.Array, jax.Array]:
     """The mean voltage of each window, and the drop across each element."""
     windows = design.windows
-    values = jnp.concatenate([curves.ocv[None], curves.log_r, curves.log_tau]) @ design.basis
-    at = equations.elements(values[0], values[1:], curves.activation[:, None], design.cold)
+    slopes = curves.slopes @ design.basis if len(design.slope_modes) else jnp.zeros((len(curves.slopes), 1))
+    at = equations.elements(curves.values @ design.basis, slopes, design.cold)
 
     def step(flow: jax.Array, window: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         kept, added = window

@@ -57,14 +57,20 @@ def reversed_sign(source: str, evidence: str, discharge_negative: bool, otherwis
     )
 
 
-def _counter(ah: np.ndarray, charge: np.ndarray, even: np.ndarray) -> np.ndarray | None:
-    """Each step of the counter as discharged Ah, or None where it does not follow the current both ways."""
-    moved = np.diff(ah)
-    moved = moved * np.sign(moved[even] @ charge[even])
-    for part in (even & (charge > 0), even & (charge < 0), even & (charge == 0)):
-        if abs(moved[part].sum() - charge[part].sum()) > 0.1 * abs(charge[part].sum()) + 0.02 * abs(charge[even]).sum():
+def _counter(ah: np.ndarray, current: np.ndarray, dt: np.ndarray) -> np.ndarray | None:
+    """Each step of the counter as discharged Ah, or None where it is not a running total of the net charge."""
+    moved, charge = np.diff(ah), current[1:] * dt / 3600
+    steady = (np.abs(np.diff(current)) < 0.1 * np.abs(current[1:])) & (dt <= _GAP_S)
+    if not (total := np.abs(charge[steady]).sum()):
+        return None
+    moved = moved * np.sign(moved[steady] @ charge[steady])
+    for part in (steady & (charge > 0), steady & (charge < 0)):
+        if abs(moved[part].sum() - charge[part].sum()) > 0.1 * abs(charge[part].sum()) + 0.005 * total:
             return None
-    return moved
+    # A counter that restarts with each step jumps where the current does, by more than the current can explain.
+    edges = ~steady & (np.diff(current) != 0) & (dt <= _GAP_S)
+    most = np.maximum(np.abs(current[1:]), np.abs(current[:-1])) * dt / 3600
+    return None if np.maximum(np.abs(moved) - most, 0)[edges].sum() > 0.5 * total else moved
 
 
 def _logged_at_end(time: np.ndarray, current: np.ndarray, steps: np.ndarray, moved: np.ndarray | None) -> bool:
@@ -134,14 +140,16 @@ def understand(
     ohms = step_resistance(current, voltage, steps)
     if ohms < 0:
         raise reversed_sign(source, "the voltage rises when the cell is discharged", discharge_negative)
-    if ohms == 0 or voltage.min() <= 0:
-        raise InputError(f"{source}: voltage_v must be positive and respond to the current; is it the right column?")
+    if ohms == 0:
+        raise InputError(f"{source}: voltage_v does not respond to the current; check that it is the right column.")
+    if voltage.min() <= 0:
+        row = int(voltage.argmin())
+        raise InputError(f"{source}, data row {row + 1}: voltage_v is {voltage[row]:g}; remove or correct that row.")
 
     dt, resting = np.diff(time), np.abs(current) < REST_C_RATE * capacity_ah
     moved = None
     if "ah" in frame:
-        even = (dt <= _GAP_S) & (np.abs(np.diff(current)) < REST_C_RATE * capacity_ah + 0.1 * np.abs(current[1:]))
-        moved = _counter(frame["ah"].to_numpy(float), np.where(resting, 0, current)[1:] * dt / 3600, even)
+        moved = _counter(frame["ah"].to_numpy(float), np.where(resting, 0, current), dt)
         if moved is None:
             notes.append(
                 f"{source}: ah is not a running total of the net charge, so the current was integrated instead."
@@ -161,8 +169,8 @@ def understand(
         charge = np.where(gap, moved, charge)
         if unlogged.any():
             notes.append(
-                f"{source}: the ah counter shows {np.abs(moved[unlogged]).sum():.3g} Ah in {unlogged.sum()} gaps in the "
-                "log. SOC follows the counter there, and the cell is taken to have rested before its next pulse."
+                f"{source}: the ah counter shows {np.abs(moved[unlogged]).sum():.3g} Ah in {unlogged.sum()} gaps in "
+                "the log. SOC follows the counter there, and the cell is taken to have rested before its next pulse."
             )
     soc = initial_soc - np.r_[0, np.cumsum(charge)] / capacity_ah
     _check_soc(source, soc, capacity_ah)

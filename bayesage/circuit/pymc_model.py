@@ -6,7 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 
-from bayesage.circuit import likelihood
+from bayesage.circuit import equations, likelihood
 from bayesage.circuit.likelihood import Design
 
 
@@ -16,11 +16,13 @@ def build_model(design: Design, knots: np.ndarray) -> pm.Model:
     def circuit(*blocks: jax.Array) -> tuple[jax.Array, ...]:
         z = jnp.concatenate([block.ravel() for block in blocks])
         curves = likelihood.parameters(z, design).curves
-        return likelihood.log_likelihood(z, design), curves.ocv, jnp.exp(curves.log_r), jnp.exp(curves.log_tau)
+        return likelihood.log_likelihood(z, design), *equations.elements(*curves, 0.0)
 
     pairs = len(design.log_tau_centre)
     with pm.Model(coords={"soc": knots, "element": range(pairs + 1), "pair": range(1, pairs + 1)}) as model:
-        blocks = [pm.Normal(f"{name}_z", shape=shape) for name, shape in likelihood.shapes(design).items()]
+        blocks = [
+            pm.Normal(f"{name}_z", shape=shape) for name, shape in likelihood.shapes(design).items() if all(shape)
+        ]
         log_likelihood, ocv, resistance, tau = pytensor.wrap_jax(circuit)(*blocks)
         pm.Deterministic("ocv_v", ocv, dims="soc")
         pm.Deterministic("r_ohm", resistance, dims=("element", "soc"))

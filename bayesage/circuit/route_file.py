@@ -14,6 +14,7 @@ from bayesage.circuit.vehicle import BOUNDS, Vehicle
 from bayesage.errors import InputError
 from bayesage.forecast.catalogue import bundled_cards
 from bayesage.forecast.fields import Fields, is_number
+from bayesage.tables import ReadOptions
 from bayesage.units import SECONDS_PER_DAY
 
 _KEYS = (
@@ -74,8 +75,9 @@ class Study:
         left = self.visit_days * SECONDS_PER_DAY - away["seconds"].sum()
         if left <= 0:
             raise InputError(
-                f"{self.where}: the legs, stays and stops of {route.name!r} may take {away['seconds'].sum() / SECONDS_PER_DAY:.3g} "
-                f"days, which leaves no time at home. Raise visit_every_days ({self.visit_days:g}) or charge_kw."
+                f"{self.where}: the legs, stays and stops of {route.name!r} may take "
+                f"{self.visit_days - left / SECONDS_PER_DAY:.3g} days, which leaves no time at home. "
+                f"Raise visit_every_days ({self.visit_days:g}) or charge_kw."
             )
         home = self._charging(cell, self.home, waiting=False, longest=left)
         rest = home.assign(seconds=left - home["seconds"], demand=0.0)
@@ -110,7 +112,7 @@ def _charger(fields: Fields, default: Charger | None = None) -> Charger:
     return Charger(fields.number("charge_to_soc", 0.01, 1, to_soc), fields.number("charge_kw", 1e-3, 1e4, kw))
 
 
-def _leg(leg: Fields, vehicle: Vehicle, folder: Path) -> pd.DataFrame:
+def _leg(leg: Fields, vehicle: Vehicle, folder: Path, reading: ReadOptions | None) -> pd.DataFrame:
     """A leg's steps from its own start, then its stay. A speed trace repeats until the distance is covered."""
     leg.only(["distance_km", "speed_kmh", "speed_file", "stay_days"])
     if ("speed_kmh" in leg.values) == ("speed_file" in leg.values):
@@ -123,7 +125,7 @@ def _leg(leg: Fields, vehicle: Vehicle, folder: Path) -> pd.DataFrame:
             np.array([distance]),
         )
     else:
-        trace = vehicle.power(folder / leg.text("speed_file"))
+        trace = vehicle.power(folder / leg.text("speed_file"), reading=reading)
         seconds, power, km = np.diff(trace["time_s"]), trace["power_w"].to_numpy()[:-1], np.diff(trace["distance_km"])
         if km.sum() < 1e-3:
             leg.refuse("speed_file", "a trace in which the vehicle moves")
@@ -151,14 +153,14 @@ def _route(route: Fields, number: int, stops: Fields, distance_km: float) -> Rou
     return Route(route.text("name", f"route {number}"), tuple(sorted(set(map(float, places)))), charger)
 
 
-def read_study(path: Path) -> Study:
+def read_study(path: Path, reading: ReadOptions | None = None) -> Study:
     fields = Fields(files.read_toml(path), str(path))
     check_version(fields)
     car = fields.only(_KEYS).table("vehicle").only(BOUNDS)
     vehicle = Vehicle(**{name: car.number(name, *BOUNDS[name]) for name in {"cells", *car.values}})
     legs, distance = [], 0.0
     for table in _tables(fields, "leg"):
-        leg = _leg(table, vehicle, path.parent)
+        leg = _leg(table, vehicle, path.parent, reading)
         legs.append(leg.assign(from_km=leg["from_km"] + distance, km=leg["km"] + distance))
         distance = float(legs[-1]["km"].iloc[-1])
     stops = fields.table("stops").only(_CHARGER_KEYS)

@@ -20,6 +20,7 @@ from bayesage.forecast.life import percent
 from bayesage.forecast.model import Model
 from bayesage.forecast.run import checked_seed
 from bayesage.limits import check_draws, check_years
+from bayesage.tables import ReadOptions
 from bayesage.units import DAYS_PER_YEAR, QUANTILES
 
 if TYPE_CHECKING:
@@ -27,7 +28,8 @@ if TYPE_CHECKING:
 
 BAIG_ROUTES = bundled.DATA / "baig-routes.toml"
 _MOST_POINTS = 200
-_TIE = 1e-9
+# Losses this close, as a share of the least, are within the error of the coupling.
+_TIE = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -88,7 +90,8 @@ class RouteStudy:
         padded = [
             [text.ljust(max(map(len, [name, *texts]))) for text in (name, *texts)] for name, texts in columns.items()
         ]
-        title = f"After {last['visit'].iloc[0]:,} visits ({last['days'].iloc[0] / DAYS_PER_YEAR:.3g} years) by {self.model}, with 90 % bands:"
+        visits, years = last["visit"].iloc[0], last["days"].iloc[0] / DAYS_PER_YEAR
+        title = f"After {visits:,} visits ({years:.3g} years) by {self.model}, with 90 % bands:"
         return "\n".join([self.assumptions, "", title, *("  ".join(row).rstrip() for row in zip(*padded, strict=True))])
 
     def __repr__(self) -> str:
@@ -102,15 +105,18 @@ def _assumptions(study: Study, cell: Cell) -> str:
     kwh = car.cells * cell.capacity_ah * cell.typical_volts / 1000
     per_km = car.cells * (journey["demand"] @ journey["seconds"]) / 3600 / study.distance_km
     return (
-        f"Vehicle: {car.mass_kg:g} kg, {car.cells:g} cells (about {kwh:.3g} kWh), {per_km:.0f} Wh/km, at {study.temperature_c:g} °C.\n"
-        f"Trip: {study.distance_km:.4g} km every {study.visit_days:g} days, from home at an SOC of {study.home.to_soc:g}."
+        f"Vehicle: {car.mass_kg:g} kg, {car.cells:g} cells (about {kwh:.3g} kWh), {per_km:.0f} Wh/km, "
+        f"at {study.temperature_c:g} °C.\n"
+        f"Trip: {study.distance_km:.4g} km every {study.visit_days:g} days, "
+        f"from home at an SOC of {study.home.to_soc:g}."
     )
 
 
 def _frame(found: Mapping[str, Coupled], visits: np.ndarray) -> pd.DataFrame:
     stranded = np.array([np.logical_or.accumulate(one.soh < one.needed, axis=1) for one in found.values()])
-    score = np.where(stranded, -np.inf, [one.soh for one in found.values()])
-    best = ~stranded & (score >= score.max(axis=0) - _TIE)
+    loss = np.where(stranded, np.inf, [1 - one.soh for one in found.values()])
+    least = loss.min(axis=0)
+    best = ~stranded & (loss <= least + _TIE * np.abs(least))
     best_share = (best / np.maximum(best.sum(axis=0), 1)).mean(axis=1)
     frames = []
     for index, (name, one) in enumerate(found.items()):
@@ -146,15 +152,18 @@ def _remarks(found: Mapping[str, Coupled], frame: pd.DataFrame, home_soc: float)
             )
         elif stranded[-1] >= 0.01:
             warnings.append(
-                f"{name}: by the last visit {percent(stranded[-1])} of packs cannot finish it; its loss is then that of what they can drive."
+                f"{name}: by the last visit {percent(stranded[-1])} of packs cannot finish it; "
+                "its loss is then that of what they can drive."
             )
         if abs(one.top_up) > 0.01:
             warnings.append(
-                f"{name}: a visit ends at an SOC of {home_soc - one.top_up:.2f}, and is brought to {home_soc:g} at 0.5C. Check [home]."
+                f"{name}: a visit ends at an SOC of {home_soc - one.top_up:.2f}, "
+                f"and is brought to {home_soc:g} at 0.5C. Check [home]."
             )
     if len(found) > 1:
         notes.append(
-            "The probabilities weigh the model's uncertainty, not the chance that its law ranks the routes wrongly."
+            f"Routes within {100 * _TIE:g} % of the least loss share the win. The probabilities weigh the model's "
+            "uncertainty, not the chance that its law ranks the routes wrongly."
         )
     return notes, warnings
 
@@ -167,12 +176,18 @@ def route_study(
     factors: Mapping[str, str | float] | None = None,
     draws: int = 1000,
     seed: int = 0,
+    reading: ReadOptions | None = None,
 ) -> RouteStudy:
     """Age a vehicle's cells on each route of a TOML file. Without a file, the routes are those of Baig 2023.
 
     ``model`` (a fit or a card) and ``circuit`` replace the file's. Every route ages the same draws of the same cells.
+    ``reading`` applies to the speed files.
     """
-    study, draws, seed = read_study(BAIG_ROUTES if path is None else Path(path)), check_draws(draws), checked_seed(seed)
+    study, draws, seed = (
+        read_study(BAIG_ROUTES if path is None else Path(path), reading),
+        check_draws(draws),
+        checked_seed(seed),
+    )
     check_years(study.visits * study.visit_days / DAYS_PER_YEAR, f"{study.where}: the length of all visits in years")
     if not isinstance(model, Model):
         load = getattr(bayesage, "load", bayesage.card)
@@ -186,7 +201,7 @@ def route_study(
             f"{study.where}: on every route even a new pack runs empty or cannot deliver the power. "
             "Raise vehicle.cells, add a stop, or lower the speed."
         )
-    options = {
+    options: dict[str, Any] = {
         "draws": draws,
         "seed": seed,
         "factors": factors,

@@ -110,7 +110,7 @@ def read_demand(
         )
     moved = np.cumsum(demand.ampere_hours) / cell.capacity_ah
     # Charging a cell that is nearly full, where the opposite sign would make a plain discharge.
-    if initial_soc - moved.min() > 1 + SOC_SLACK and moved[-1] < 0 and initial_soc >= 0.9:
+    if initial_soc >= 0.9 and initial_soc + moved.max() <= 1 + SOC_SLACK < initial_soc - moved.min():
         evidence = (
             f"the profile would charge the cell from an SOC of {initial_soc:g} to {initial_soc - moved.min():.2f}"
         )
@@ -133,16 +133,16 @@ def _spread(cell: Cell, trace: stepping.Trace, cold: np.ndarray) -> np.ndarray:
 
 
 def _limits(
-    cell: Cell, demand: Demand, columns: dict[str, np.ndarray], volts: tuple[float, float]
+    cell: Cell, demand: Demand, found: np.ndarray, first: np.ndarray, volts: tuple[float, float]
 ) -> tuple[np.ndarray, list[str]]:
-    """The limit that each row meets, and a warning for each kind."""
-    soc, voltage = columns["soc"], columns["voltage_v"]
+    """The limit that each row meets before the next, and a warning for each kind. ``found`` has every step."""
+    soc, voltage, _, _, short = found
     sign = " If this is a discharge, the sign is reversed: see --discharge-negative." * bool(
         demand.ampere_hours.sum() < 0
     )
     kinds = {
         "power": (
-            columns["short"],
+            short > 0,
             "the cell cannot deliver {demand:.4g} W",
             "There it gives the most power that it can; lower the demand.",
         ),
@@ -167,30 +167,30 @@ def _limits(
             "A charger would taper; the simulation goes on.",
         ),
     }
-    warnings = []
-    for rows, what, then in kinds.values():
+    warnings, marked = [], [np.logical_or.reduceat(steps, first) for steps, _, _ in kinds.values()]
+    for rows, (_, what, then) in zip(marked, kinds.values(), strict=True):
         if rows.any():
-            first = int(rows.argmax())
-            what = what.format(demand=demand.values[first])
-            warnings.append(f"{demand.at(first)}: {what} ({rows.sum():,} of {len(rows):,} rows). {then}")
+            row = int(rows.argmax())
+            what = what.format(demand=demand.values[row])
+            warnings.append(f"{demand.at(row)}: {what} ({rows.sum():,} of {len(rows):,} rows). {then}")
     low, high = cell.knots[[0, -1]]
     if max(soc.min(), 0) < low - 0.02 or min(soc.max(), 1) > high + 0.02:
         warnings.append(
-            f"SOC runs from {max(soc.min(), 0):.2f} to {min(soc.max(), 1):.2f}, outside the pulse test's {max(low, 0):.2f} "
-            f"to {min(high, 1):.2f}; there the circuit is extrapolated and the band widens."
+            f"SOC runs from {max(soc.min(), 0):.2f} to {min(soc.max(), 1):.2f}, outside the pulse test's "
+            f"{max(low, 0):.2f} to {min(high, 1):.2f}; there the circuit is extrapolated and the band widens."
         )
-    return np.select([rows for rows, _, _ in kinds.values()], list(kinds), "none"), warnings
+    return np.select(marked, list(kinds), "none"), warnings
 
 
 def simulate(cell: Cell, demand: Demand, initial_soc: float, volts: tuple[float, float]) -> Simulation:
-    rows, draws = len(demand.values), len(cell.curves.ocv)
+    rows, draws = len(demand.values), len(cell.curves.values)
     bounds = np.full(rows, -SOC_SLACK), np.full(rows, 1 + SOC_SLACK)
     steps = Steps(demand.seconds, demand.values, cell.cold(demand.temperature_c, rows), *bounds)
     steps, first = stepping.subdivide(steps, demand.ampere_hours, cell.capacity_ah)
     unlimited = np.array([-np.inf, np.inf])
     cells = Cells(
         cell.table,
-        cell.curves.activation.T,
+        cell.tested_cold,
         np.arange(draws),
         np.full(draws, cell.capacity_ah),
         np.ones(draws),
@@ -204,8 +204,7 @@ def simulate(cell: Cell, demand: Demand, initial_soc: float, volts: tuple[float,
         done += len(trace.soc)
     found = np.hstack(parts)
     soc, voltage, current, spread = found[:4, first]
-    short = np.add.reduceat(found[4], first) > 0
-    limit, warnings = _limits(cell, demand, {"soc": soc, "voltage_v": voltage, "short": short}, volts)
+    limit, warnings = _limits(cell, demand, found, first, volts)
     half = ndtri(0.95) * spread
     frame = pd.DataFrame(
         {
@@ -220,4 +219,6 @@ def simulate(cell: Cell, demand: Demand, initial_soc: float, volts: tuple[float,
         }
     )
     notes, about_temperature = cell.temperature_remarks(demand.temperature_c)
+    if not half.any():
+        notes.append("The circuit's file has no [draws] or [error], so the band has no width.")
     return Simulation(frame, (*demand.table.notes, *notes), (*warnings, *about_temperature))

@@ -22,13 +22,14 @@ _CHUNK = 2048
 
 
 class Cells(NamedTuple):
-    """A batch of cells. Each takes its curves from ``table[soc, draw, :]`` and multiplies its resistances by ``growth``.
+    """A batch of cells, each with the curves of ``table[soc, draw, :]`` and its resistances times ``growth``.
 
-    The cells draw no more current than keeps the voltage within ``volts``.
+    ``tested`` is the range of coldness in the pulse tests. The cells draw no more current than keeps the voltage
+    within ``volts``.
     """
 
     table: Any
-    activation: Any
+    tested: Any
     draw: Any
     capacity_ah: Any
     growth: Any
@@ -61,10 +62,10 @@ class Trace(NamedTuple):
 
 
 def table_of(knots: np.ndarray, curves: Curves) -> np.ndarray:
-    """Draws of the OCV and of every logarithm on a fine grid of SOC."""
-    ocv = curves.ocv[:, None] @ spline_basis(knots, _GRID, sloped=True)
-    logs = np.concatenate([curves.log_r, curves.log_tau], axis=1) @ spline_basis(knots, _GRID)
-    return np.ascontiguousarray(np.concatenate([ocv, logs], axis=1).transpose(2, 0, 1))
+    """Draws of every curve, and then of every slope, on a fine grid of SOC."""
+    ocv = curves.values[:, :1] @ spline_basis(knots, _GRID, sloped=True)
+    others = np.concatenate([curves.values[:, 1:], curves.slopes], axis=1) @ spline_basis(knots, _GRID)
+    return np.ascontiguousarray(np.concatenate([ocv, others], axis=1).transpose(2, 0, 1))
 
 
 def subdivide(steps: Steps, ampere_hours: np.ndarray, capacity_ah: float) -> tuple[Steps, np.ndarray]:
@@ -88,8 +89,8 @@ def _step(cells: Cells, power: bool, state: tuple[Any, Any, Any], step: Steps) -
     place = (soc - _GRID[0]) / spacing
     index = jnp.clip(place.astype(int), 0, len(_GRID) - 2)
     below, above = cells.table[index, cells.draw].T, cells.table[index + 1, cells.draw].T
-    values = below + (place - index) * (above - below)
-    at = equations.elements(values[0], values[1:], cells.activation, step.cold)
+    values, slopes = jnp.split(below + (place - index) * (above - below), 2)
+    at = equations.elements(values, slopes, step.cold, cells.tested)
     at = at._replace(r=at.r * cells.growth)
     soc_per_ampere = step.seconds / (3600 * cells.capacity_ah)
 
@@ -125,7 +126,7 @@ def _chunk(cells: Cells, power: bool, state: tuple[Any, Any, Any], steps: Steps)
 
 def run(cells: Cells, steps: Steps, initial_soc: float, *, power: bool) -> Iterator[Trace]:
     """The trace of rested cells, in chunks of one size: they compile once, and memory does not grow with the rows."""
-    count, pairs = len(cells.draw), len(cells.activation) // 2
+    count, pairs = len(cells.draw), cells.table.shape[-1] // 4 - 1
     state = np.full(count, float(initial_soc)), np.zeros((pairs, count)), np.zeros(())
     cells = jax.device_put(cells)
     for start in range(0, len(steps.seconds), _CHUNK):

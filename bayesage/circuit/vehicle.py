@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesage.errors import InputError
 from bayesage.forecast.fields import Fields
-from bayesage.tables import Source, read_speed
+from bayesage.tables import ReadOptions, Source, read_speed
 
 _AIR_KG_M3, _GRAVITY = 1.2, 9.81
 BOUNDS = {
@@ -52,9 +52,9 @@ class Vehicle:
         gain = np.where(wheel > 0, 1 / self.drivetrain_efficiency, self.regeneration * self.drivetrain_efficiency)
         return (wheel * gain + self.auxiliary_w) / self.cells
 
-    def power(self, speed: Source) -> pd.DataFrame:
-        """A profile of one cell's ``power_w``, with ``distance_km``, from ``time_s``, ``speed_mps`` and any ``grade``."""
-        table = read_speed(speed)
+    def power(self, speed: Source, *, reading: ReadOptions | None = None) -> pd.DataFrame:
+        """One cell's ``power_w``, with ``distance_km``, from ``time_s``, ``speed_mps`` and any ``grade``."""
+        table = read_speed(speed, reading)
         frame = table.frame.drop_duplicates("time_s", keep="last")
         if len(frame) < 2:
             raise InputError(f"{table.source}: no time passes in it; give at least two rows with different times.")

@@ -175,6 +175,7 @@ def forecast(
     _show(result, out, plot, as_json)
 
 
+@reads_series
 def routes(
     file: Annotated[Path | None, typer.Argument(help="The study, as TOML. By default, that of Baig 2023.")] = None,
     model: Annotated[str | None, typer.Option(metavar="MODEL", help="A fit or a card, in place of the file's.")] = None,
@@ -186,8 +187,10 @@ def routes(
     out: Table = None,
     plot: Picture = None,
     as_json: Json = False,
+    *,
+    reading: "ReadOptions",
 ) -> None:
-    """Compare where to charge on a regular trip: loss in storage and cycling, and the chance that each route is best."""
+    """Compare where to charge on a regular trip: the loss on each route, and the chance that it is best."""
     from bayesage.bundled import DATA
 
     default = DATA / "baig-routes.toml"
@@ -196,9 +199,15 @@ def routes(
         return
     from bayesage.circuit.route_file import read_study
 
-    _check_outputs(out, plot, [*read_study(file or default).files, model, circuit])
+    _check_outputs(out, plot, [*read_study(file or default, reading).files, model, circuit])
     result = bayesage.route_study(
-        file, model=model, circuit=circuit, factors=pairs("--factor", factors) or None, draws=draws, seed=seed
+        file,
+        model=model,
+        circuit=circuit,
+        factors=pairs("--factor", factors) or None,
+        draws=draws,
+        seed=seed,
+        reading=reading,
     )
     _show(result, out, plot, as_json)
 

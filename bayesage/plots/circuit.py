@@ -3,7 +3,7 @@
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
-from bayesage.plots.style import COLOURS, RED, fan, new_axes, new_figure, plain
+from bayesage.plots.style import COLOURS, RED, fan, new_axes, new_figure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,17 +50,21 @@ def plot_routes(frame: "pd.DataFrame") -> "Figure":
     axes = [[new_axes(ax) for ax in row] for row in figure.subplots(2, 3, sharex=True)]
     causes = {"loss_storage": "Storage loss", "loss_cycling": "Cycling loss"}
     means = frame.groupby("visit")[[f"{name}_q50" for name in causes]].transform("mean")
-    for (route, rows), colour in zip(frame.groupby("route", sort=False), cycle(COLOURS)):
+    styles: Any = zip(cycle(COLOURS), cycle(("-", "-", (0, (4, 3)), (0, (4, 3)))))
+    for (route, rows), (colour, dashes) in zip(frame.groupby("route", sort=False), styles, strict=False):
         for column, name in enumerate(causes):
-            fan(axes[0][column], rows["visit"], _band(rows, name, 100), colour=colour, label=route)
+            fan(axes[0][column], rows["visit"], _band(rows, name, 100), colour=colour, label=str(route))
             excess = rows[f"{name}_q50"] - means.loc[rows.index, f"{name}_q50"]
             axes[1][column].plot(rows["visit"], 100 * excess, color=colour)
-        fan(axes[0][2], rows["visit"], _band(rows, "soh"), colour=colour, label=route)
+        fan(axes[0][2], rows["visit"], _band(rows, "soh"), colour=colour, label=str(route))
         driven = rows[rows["visit"] > 0]
-        axes[1][2].plot(driven["visit"], driven["best_probability"], color=colour, label=plain(route))
+        axes[1][2].plot(driven["visit"], driven["best_probability"], color=colour)
+        # Routes often coincide, and dashes let the one beneath show.
+        for ax in figure.axes:
+            ax.lines[-1].set_linestyle(dashes)
     for column, label in enumerate(causes.values()):
         axes[0][column].set_ylabel(f"{label} (% of capacity)")
-        axes[1][column].set(xlabel="Visits", ylabel=f"{label} less the routes' mean (points)")
+        axes[1][column].set(xlabel="Visits", ylabel="Less the routes' mean (points)")
     axes[0][2].set_ylabel("SOH")
     axes[1][2].set(xlabel="Visits", ylabel="Probability of being best", ylim=(-0.03, 1.03))
     axes[0][0].legend(frameon=False)
