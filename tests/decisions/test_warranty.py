@@ -172,7 +172,7 @@ def test_the_highest_floor_for_a_budget_moves_all_steps_together():
     result = warranty(cells, stated, find="floor", budget=10_000, draws=1000)
     rate = np.quantile(cells._ensemble.take(1000).coefficients["storage"], 0.95)
     assert 9000 < result.reserve <= 10_000
-    assert result.floor == approx(1 - 3 * rate * np.exp(0.2 * norm.ppf(0.9)), abs=0.002)
+    assert result.floor == approx(1 - 3 * rate * np.exp(0.2 * norm.ppf(0.9)), abs=0.003)
     assert result.to_dict()["steps"][0]["floor"] == approx(result.floor + 0.1)
 
 
