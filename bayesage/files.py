@@ -1,5 +1,6 @@
 """Outputs that appear whole or not at all, and small inputs that are not tables."""
 
+import io
 import os
 import re
 import secrets
@@ -138,9 +139,18 @@ def formula_safe(frame: "pd.DataFrame") -> "pd.DataFrame":
 
 def write_csv(frame: "pd.DataFrame", path: PathLike | None = None) -> None:
     """Write a table atomically, or to stdout where ``path`` is None. Text never becomes a formula."""
-    settings: dict[str, Any] = {"index": False, "lineterminator": "\n", "float_format": "%.12g"}
+    settings: dict[str, Any] = {"index": False, "lineterminator": "\n", "float_format": "%.15g"}
     if path is None:
-        formula_safe(frame).to_csv(sys.stdout, **settings)
+        try:
+            # Redirected on Windows, stdout has a code page that cannot hold every name.
+            if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+                sys.stdout.reconfigure(encoding="utf-8")
+            formula_safe(frame).to_csv(sys.stdout, **settings)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise _unwritable("stdout", error) from None
         return
     with atomic(path) as temporary:
         formula_safe(frame).to_csv(temporary, encoding="utf-8", compression=None, **settings)

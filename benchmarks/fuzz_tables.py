@@ -4,7 +4,7 @@
     python benchmarks/fuzz_tables.py [SECONDS] [FOLDER]
 
 Any input must give a whole result or an InputError. The run goes on after a finding: each distinct one is printed,
-and its input is saved in FOLDER. Turn it into a case in tests/tables/test_findings.py.
+and its input is saved in FOLDER. Turn it into a case in tests/tables/test_any_input.py.
 """
 
 import csv

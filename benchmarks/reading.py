@@ -2,7 +2,7 @@
 
     python benchmarks/reading.py [--quick]
 
-Each case runs in a fresh process. `--quick` divides the sizes by ten. Needs about 1.5 GB of temporary space.
+Each case runs in a fresh process. `--quick` divides the sizes by ten. Needs Linux, and about 1 GB of temporary space.
 """
 
 import json
@@ -45,7 +45,7 @@ def main() -> None:
     shrink = 10 if "--quick" in sys.argv else 1
     cases = [
         (profile, 3_200_000, [("read_profile", "csv"), ("read_profile", "parquet")]),
-        (histories, 1_000_000, [("read_checkups", "csv"), ("iter_checkups", "csv")]),
+        (histories, 100_000, [("read_checkups", "csv"), ("iter_checkups", "csv")]),
     ]
     print(f"{'reader':<14} {'file':<8} {'rows':>11} {'wall s':>7} {'CPU s':>6} {'peak MB':>8}")
     with tempfile.TemporaryDirectory() as folder:

@@ -112,7 +112,7 @@ def add_soh(
     if (negative := frame[measure] < 0).any():
         at = negative.argmax()
         raise reading.error_at(frame, at, f"{measure} is {frame[measure].iloc[at]:g}; correct it or leave it empty.")
-    frame = reading.drop(frame, frame[measure] == 0, f"{measure} is zero, so nothing was measured")
+    frame = reading.drop(frame, frame[measure] < 1e-9, f"{measure} is zero, so nothing was measured")
     if frame.empty:
         raise reading.error(f"every {measure} is zero; name the right column with --column {measure}=HEADER.")
     frame = _drop_counter_faults(_undo_totals(frame, measure, reading), measure, reading)

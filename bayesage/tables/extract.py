@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesage import limits
@@ -176,22 +175,26 @@ class Extraction:
             self.reading.note(f"Left out {self.reading.rows(left_out, np.ones(len(left_out)))}{where}: {what}.")
 
     def whole(self) -> pd.DataFrame:
-        return join(list(self.frames()))
+        """Numbers go straight into their final arrays, so that a long series is never held twice."""
+        keys = ["row", *(key for key, column in self.columns.items() if not is_text(column))]
+        arrays = {key: np.empty(self.table.sheet.length, np.int32 if key == "row" else float) for key in keys}
+        size, others = 0, []
+        for frame in self.frames():
+            for key in keys:
+                if size + len(frame) > len(arrays[key]):
+                    # Mixed line ends make the count of lines fall short.
+                    arrays[key] = np.resize(arrays[key], 2 * (size + len(frame)))
+                arrays[key][size : size + len(frame)] = frame.pop(key).to_numpy()
+            size += len(frame)
+            others.append(frame.copy())
+        rest = join(others)
+        columns = {key: array[:size] for key, array in arrays.items()} | {key: rest[key] for key in rest.columns}
+        return pd.DataFrame(columns, copy=False)
 
 
 def join(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    """Concatenate a column at a time, emptying ``frames`` on the way, so that a long table is never held twice."""
+    """Concatenate, with a gap in a column that a frame lacks: NaN among numbers, and nothing among text."""
     if len(frames) == 1:
         return frames[0]
-    sizes = [len(frame) for frame in frames]
-    parts = [{key: frame[key] for key in frame.columns} for frame in frames]
-    frames.clear()
-    columns = {}
-    for key in list(dict.fromkeys(key for part in parts for key in part)):
-        pieces = [part.pop(key, None) for part in parts]
-        gap = np.nan if any(piece is not None and piece.dtype.kind in "fiu" for piece in pieces) else ""
-        pieces = [pd.Series([gap]).repeat(n) if p is None else p for p, n in zip(pieces, sizes, strict=True)]
-        columns[key] = pd.concat(pieces, ignore_index=True)
-    del pieces
-    pa.default_memory_pool().release_unused()
-    return pd.DataFrame(columns, copy=False)
+    whole = pd.concat(frames, ignore_index=True)
+    return whole.fillna({key: "" for key, kind in whole.dtypes.items() if kind.kind not in "fiub"})

@@ -108,7 +108,8 @@ def is_numbering(row: list[str]) -> bool:
 def _is_units_row(row: list[str], headers: list[str], kind: Kind) -> bool:
     """Cells may be called A or C, so a unit counts only where it suits its header or the header says nothing."""
     pairs = [(cell, header) for cell, header in zip(row, headers, strict=False) if not is_gap(cell.strip("()[] "))]
-    units = [(cell, header) for cell, header in pairs if cell != "1" and is_unit(cell)]
+    units = [(cell, header) for cell, header in pairs if is_unit(cell) and not recognise(header, ("cell", "group"))]
+    units = [(cell, header) for cell, header in units if cell != "1"]
     suited = any(
         getattr(recognise(f"{header} ({cell.strip('()[] ')})", kind.names), "unit", None) for cell, header in units
     )

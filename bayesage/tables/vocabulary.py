@@ -81,7 +81,7 @@ _LONG_TIME = "(?=sec|min|hour|hr|day|week|month|year|tage|wochen|monate|jahre|st
 _ELAPSED = (
     "(?:test|total|elapsed|storage|ageing|aging|calendar)time",
     f"{_SINCE}*(?:time|age|zeit|alter){_AFTER}?|{_SINCE}+duration|(?:{_SINCE}|numberof|num|n)?{_LONG_TIME}{_AFTER}?",
-    f"(?:t|{_SINCE}|duration)@",
+    "(?:t|elapsed|storage|calendar|duration)@",
 )
 _COUNT = "(?:(?:total|cumulative|cum|numberof|noof|num|no|n)?"
 

@@ -44,6 +44,12 @@ def test_any_grid(path, grid, separator):
     result_or_refusal(read_checkups, pd.DataFrame(grid[1:], columns=grid[0]))
 
 
+@pytest.mark.parametrize("text", ["cycles,capacity_ah\n0,45000\n1,1e-320\n"])
+def test_what_the_fuzzer_found(path, text):
+    path.write_text(text)
+    assert result_or_refusal(read_checkups, path)
+
+
 @given(st.binary(max_size=200) | st.text(max_size=200).map(str.encode))
 def test_any_bytes(path, data):
     path.write_bytes(data)

@@ -25,6 +25,7 @@ FORMS = {
     "no last line end": TABLE[:-1],
     "windows line ends": TABLE.replace("|", "\r\n"),
     "old mac line ends": TABLE.replace("|", "\r"),
+    "mixed line ends": TABLE.replace("|", "\r", 5),
     "tabs": TABLE.replace(",", "\t"),
     "spaces": TABLE.replace(",", "   "),
     "space after the comma": TABLE.replace(",", ", "),
@@ -148,6 +149,11 @@ def test_cells_side_by_side_with_their_own_clocks(read):
         ["B", 0, 1],
         ["B", 50, 0.9],
     ]
+
+
+def test_lettered_cells_are_not_taken_for_units(read):
+    cells = [f"Cell {letter}" for letter in "ACDFHKSVWY"]
+    assert list(read(f"Week,{','.join(cells)}|0{',2' * 10}|9{',1.9' * 10}").frame["cell"].unique()) == cells
 
 
 def test_unknown_columns_are_not_taken_for_cells(refusal):
