@@ -144,7 +144,8 @@ def _read_coefficients(card: Fields, law: Law) -> tuple[dict[str, float], dict[s
     table, asks = card.table("coefficients"), card.table("ask")
     given = {name: table.number(key) for name, key in _named(table, law).items()}
     ask = {name: asks.text(key) for name, key in _named(asks, law).items() if name not in given}
-    signature = inspect.signature(law.function).parameters
+    functions = [part.function for part in (law.before_knee, law) if part]
+    signature = {name: one for f in functions for name, one in inspect.signature(f).parameters.items()}
     for name in law.names:
         if name not in given and name not in ask:
             if signature[name].default is inspect.Parameter.empty:

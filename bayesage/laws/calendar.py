@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from bayesage.laws.exposure import Exposure, Loss
 from bayesage.laws.law import Law, Scales
 from bayesage.laws.priors import LogNormal, Normal, Prior
-from bayesage.laws.shared import loss_prior, own_age, power_of_age, require
+from bayesage.laws.shared import in_use, loss_prior, own_age, power_of_age, require
 
 SOURCE = "Gao and Lei 2023, Semi-empirical ageing model development of traction battery, MSc thesis, Chalmers"
 
@@ -57,6 +57,17 @@ def check(exposure: Exposure, coefficients: Mapping[str, Any]) -> None:
     require(coefficients, positive=["time_exponent"], not_negative=["scale"])
 
 
+def caution(exposure: Exposure) -> str | None:
+    soc = in_use(exposure.storage, exposure.storage.soc_mean)
+    # Where SOC never varies its exponent is held at zero, and cells stored empty age like any others.
+    if (soc <= 0).any() and (soc > 0).any():
+        return (
+            "This law gives no storage loss at SOC 0, so it cannot describe the cells that were stored empty. "
+            "The power and sei-ode laws can."
+        )
+    return None
+
+
 ARRHENIUS_CALENDAR = Law(
     name="arrhenius-calendar",
     summary="storage loss from SOC, temperature and time",
@@ -65,6 +76,7 @@ ARRHENIUS_CALENDAR = Law(
     priors=priors,
     coefficients=coefficients,
     check=check,
+    caution=caution,
     clocks=("days",),
     stresses=("temperature_c", "soc_mean"),
     symbols={"b1": "scale", "b2": "soc_exponent", "b3": "time_exponent", "b4": "activation_energy"},

@@ -82,6 +82,7 @@ CALENDAR_CYCLING = Law(
     priors=priors,
     coefficients=coefficients,
     check=check,
+    caution=calendar.caution,
     clocks=("days", "efc"),
     stresses=STRESSES,
     symbols={"Tref": "reference_temperature_k", "mSOCref": "reference_soc_percent"},
