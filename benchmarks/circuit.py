@@ -41,7 +41,8 @@ def drive_cycles(folder: Path, label: str, circuit: "bayesage.Circuit") -> None:
         low, high = found["voltage_v_q05"], found["voltage_v_q95"]
         print(
             f"{label}, {name}: {1e3 * np.sqrt(np.mean((found['voltage_v'] - measured) ** 2)):.1f} mV RMS; "
-            f"90 % band covers {measured.between(low, high).mean():.2f}, median half-width {500 * (high - low).median():.0f} mV"
+            f"90 % band covers {measured.between(low, high).mean():.2f}, "
+            f"median half-width {500 * (high - low).median():.0f} mV"
         )
 
 

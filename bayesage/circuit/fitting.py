@@ -94,7 +94,7 @@ def _quality(cell: Cell, design: Design, convergence: Convergence) -> tuple[str,
     if convergence.warnings:
         warnings.append(
             f"The circuit's fit did not converge ({convergence}), so its bands may be wrong. Fit again with "
-            f"{'--pairs 1' if cell.pairs == 2 else 'another --seed'}, or give a test with longer pulses and rests."
+            f"another --seed{' or with --pairs 1' * (cell.pairs == 2)}, or give a test with longer pulses and rests."
         )
     if missed > _POOR_FIT * drop + 2 * np.median(design.windows.noise):
         warnings.append(

@@ -82,7 +82,7 @@ def design_of(windows: Windows, knots: np.ndarray, cold: np.ndarray, ohms: float
         log_r_centre=np.log(ohms * np.array([1.0, *[0.5] * pairs]))[:, None],
         r_modes=_smooth_modes(_R_TERMS, 1.0, 0.5 * span, 1.0),
         log_tau_centre=np.log(_TAU_S[pairs])[:, None],
-        tau_modes=_smooth_modes(_TAU_TERMS, 1.0, 0.3 * span, 1.0),
+        tau_modes=_smooth_modes(_TAU_TERMS, 1.0, 0.3 * span, 2.5),
         slope_modes=_smooth_modes(_SLOPE_TERMS * bool(cold.any()), 1.0, 0.7 * span, 0.7),
     )
 

@@ -67,7 +67,7 @@ def test_the_example_runs_the_papers_routes(capsys):
 
 
 def test_equal_routes_tie_and_a_stranded_one_never_wins(run, edited, tmp_path):
-    path = edited(("[20]", "[145]"), ("[85]", "[]"), ("[210]", "[5]"), ("cells = 4608", "cells = 3500"))
+    path = edited(("[20]", "[145]"), ("[85]", "[]"), ("[210]", "[5]"), ("cells = 4800", "cells = 3500"))
     ran = run("circuit", "routes", path, "--json", "--out", tmp_path / "out.csv")
     routes = json.loads(ran.out)["routes"]
     assert [route["best_probability"] for route in routes] == pytest.approx([0.5, 0, 0.5, 0], abs=0.01)
@@ -82,7 +82,7 @@ def test_equal_routes_tie_and_a_stranded_one_never_wins(run, edited, tmp_path):
     [
         ("[210]", "[330]", r"\[\[route\]\] 4: stops_km.*230 km"),
         ("mass_kg", "weight_kg", "vehicle.weight_kg is not a known key"),
-        ("cells = 4608", "cells = 96", "on every route"),
+        ("cells = 4800", "cells = 96", "on every route"),
         ("stay_days = 2", "stay_days = 9", "no time at home"),
         ("speed_kmh = 100", "", "either speed_kmh or speed_file"),
         ("charge_to_soc = 0.8", "charge_to_soc = 80", "charge_to_soc is 80"),
