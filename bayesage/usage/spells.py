@@ -11,6 +11,7 @@ from bayesage.usage import rainflow
 from bayesage.usage.trace import HOUR, Trace
 
 _SOC_STEP, _TEMPERATURE_STEP = 0.02, 1.0
+_MOST_SPELLS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -30,14 +31,19 @@ class Spells:
         amount = np.bincount(group, self.amount)
         return Spells(amount, {name: np.bincount(group, self.amount * v) / amount for name, v in self.values.items()})
 
-    def alike(self, slot: float | None = None) -> np.ndarray:
+    def thinned(self, slot: float, chunks: int) -> "Spells":
+        """Like spells of one time slot as one. Where many are left they are pooled more coarsely, to bound memory."""
+        fine = self.pooled(self.alike(slot))
+        return fine if len(fine.amount) * chunks <= _MOST_SPELLS else fine.pooled(fine.alike(slot, fineness=6))
+
+    def alike(self, slot: float | None = None, fineness: int = 16) -> np.ndarray:
         """Group numbers, equal where the stress is as good as equal and, given a ``slot``, the time too."""
         key = np.zeros(len(self.amount), np.int64)
         for name, values in self.values.items():
             if name in ("time", "lasts"):
                 continue
             # Rounding up keeps exact zeros, such as rests, apart from all else.
-            cell = np.ceil(coordinate(name, values) * (4 if name == "c_rate" else 16) - 1e-9)
+            cell = np.ceil(coordinate(name, values) * (fineness / 4 if name == "c_rate" else fineness) - 1e-9)
             key = key * 2048 + cell.clip(-1000, 1000).astype(np.int64)
         group = pd.factorize(key)[0]
         if slot is None:
@@ -75,7 +81,7 @@ def storage_spells(trace: Trace, slot: float) -> Spells:
             "c_rate": np.abs(change) / seconds * HOUR,
         }
         spells = Spells(seconds / pieces[row] / SECONDS_PER_DAY, values)
-        parts.append(spells.pooled(spells.alike(slot)))
+        parts.append(spells.thinned(slot, trace.chunk_count))
     return Spells.together(parts)
 
 
@@ -99,7 +105,7 @@ def cycling_spells(trace: Trace, slot: float, gate: float) -> tuple[Spells, floa
         for _, heat, time, square in (up, down):
             lasts = np.sqrt(12 * np.maximum(square - time**2, 0.0))
             half = Spells(depth[real] / 2, {"time": time, "lasts": lasts, "temperature_c": heat, **shared})
-            parts.append(half.pooled(half.alike(slot)))
+            parts.append(half.thinned(slot, trace.chunk_count))
     return Spells.together(parts), gated
 
 

@@ -34,6 +34,10 @@ class Trace:
     def period(self) -> float:
         return float(self.time[-1])
 
+    @property
+    def chunk_count(self) -> int:
+        return 1 + len(self.time) // _CHUNK_ROWS
+
     def chunks(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Time, SOC and temperature in pieces that share their ends, so that memory does not grow with the rows."""
         for start in range(0, len(self.time) - 1, _CHUNK_ROWS):
