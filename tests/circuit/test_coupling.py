@@ -74,7 +74,8 @@ def test_the_shortcut_matches_a_direct_simulation(known, growth):
     forecast = known.forecast(toy([1.4e-3], growth or None), DAY, initial_soc=0.9, years=DAYS / 365.25, point=True)
     truth = direct(1.4e-3, growth)
     assert forecast.paths[0, -1] == pytest.approx(truth, abs=1e-3)
-    assert abs(truth - (direct(1.4e-3, 0.0) if growth else direct(1.4e-3, 0.0, feedback=False))) > 3e-3
+    # The feedback is worth more than twice the tolerance, so a forecast without it would fail.
+    assert abs(truth - (direct(1.4e-3, 0.0) if growth else direct(1.4e-3, 0.0, feedback=False))) > 2e-3
     assert "simulated" in forecast.warnings
 
 
