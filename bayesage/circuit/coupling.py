@@ -188,7 +188,7 @@ def couple(
     remarks.notes.append(
         "Lost capacity and the growth of resistance feed back into the circuit."
         if resistance is not None
-        else f"Lost capacity feeds back into the circuit. {model.name} has no model of resistance, which stays as new."
+        else "Lost capacity feeds back into the circuit. Resistance is not modelled, and stays as new."
     )
     if (size := ensemble.scope.capacity_ah) and abs(size / duty.cell.capacity_ah - 1) > 0.1:
         remarks.notes.append(

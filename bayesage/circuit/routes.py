@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-import bayesage
 from bayesage import bundled
 from bayesage.circuit.cell import Cell
 from bayesage.circuit.circuit import Circuit, load_circuit
@@ -19,6 +18,7 @@ from bayesage.errors import InputError
 from bayesage.forecast.life import percent
 from bayesage.forecast.model import Model
 from bayesage.forecast.run import checked_seed
+from bayesage.inference.loading import load
 from bayesage.limits import check_draws, check_years
 from bayesage.tables import ReadOptions
 from bayesage.units import DAYS_PER_YEAR, QUANTILES
@@ -190,7 +190,6 @@ def route_study(
     )
     check_years(study.visits * study.visit_days / DAYS_PER_YEAR, f"{study.where}: the length of all visits in years")
     if not isinstance(model, Model):
-        load = getattr(bayesage, "load", bayesage.card)
         model = load(study.model, **study.coefficients) if model is None else load(model)
     if not isinstance(circuit, Circuit):
         circuit = load_circuit(circuit or study.circuit)
