@@ -22,6 +22,10 @@ _HOMES = {
     "card": "forecast.card",
     "cards": "forecast.catalogue",
     # fitting
+    "Fit": "inference.fit",
+    "fit": "inference.fitting",
+    "load": "inference.loading",
+    "simulate": "inference.simulation",
     # use and forecasts
     "EndOfLife": "forecast.life",
     "Forecast": "forecast.result",

@@ -15,6 +15,8 @@ _COMMAND_MODULES: tuple[str, ...] = (
     # files
     "check",
     # fitting
+    "fit",
+    "predict",
     # forecasts
     "forecast",
     # laws and cards

@@ -14,3 +14,7 @@ def tell(notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
 
 def print_json(result: Mapping[str, Any]) -> None:
     print(json.dumps(result, indent=2, allow_nan=False))
+
+
+def print_table(frame: Any) -> None:
+    print(frame.to_string(float_format=lambda value: f"{value:.4g}", index_names=False, na_rep=""))

@@ -15,6 +15,7 @@ from bayesage.forecast.card_file import Sheet, list_coefficients, read_sheet, sp
 from bayesage.forecast.card_noise import noisy_coefficients
 from bayesage.forecast.ensemble import Ensemble
 from bayesage.forecast.model import Model
+from bayesage.forecast.posterior_card import ensemble_from_table, resistance_from_table
 from bayesage.laws import Exposure
 from bayesage.units import QUANTILES
 
@@ -93,7 +94,7 @@ def card_of(sheet: Sheet, given: Mapping[str, Any]) -> Card:
     if sheet.noise is None:
         if settings:
             raise InputError(f"{sheet.where} holds joint draws, so one coefficient cannot be set alone. Drop --set.")
-        raise InputError(f"{sheet.where}: cards with a posterior cannot be read yet.")
+        ensemble = ensemble_from_table(sheet.law, sheet.scope, table["posterior"], sheet.where)
     else:
         printed = {**sheet.coefficients, **settings}
         table = {key: value for key, value in table.items() if key != "ask"} | {"coefficients": printed}
@@ -109,6 +110,7 @@ def card_of(sheet: Sheet, given: Mapping[str, Any]) -> Card:
         notes=tuple(notes),
         warnings=sheet.warnings,
         _ensemble=ensemble,
+        _resistance=resistance_from_table(sheet.scope, table.get("posterior", {}), sheet.where),
         cell=sheet.cell,
         source=sheet.source,
         caveats=sheet.caveats,

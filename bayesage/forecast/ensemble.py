@@ -1,7 +1,7 @@
-"""Draws of a law's coefficients, and the SOH paths that they give under an exposure."""
+"""Draws of a law's coefficients and of all around it, and the SOH paths that they give under an exposure."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -9,8 +9,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from bayesage.forecast.effects import Shared, draw_cells, draw_shared
+from bayesage.forecast.factors import drawn_axes, factor_axes
+from bayesage.forecast.lives import Measured, Route, lived, steered
+from bayesage.forecast.scatter import Scatter
 from bayesage.forecast.scope import Scope
-from bayesage.laws import Exposure, Law, Loss
+from bayesage.forecast.update import Readings
+from bayesage.laws import Exposure, Law, Loss, knee
+
+FITTED = "_fitted"
+_KNEE_SHOWS = 0.01
+
+# Resistance is modelled as an SOH of 2 less its growth, so this lets it grow tenfold.
+RESISTANCE_FLOOR = -8.0
 
 
 @dataclass(frozen=True)
@@ -26,31 +37,96 @@ class Paths:
     storage_share: np.ndarray
 
 
-@partial(jax.jit, static_argnums=0)
-def _losses(law: Law, coefficients: Mapping[str, Any], exposure: Exposure) -> Loss:
-    shape = exposure.storage.age.shape
-    return jax.vmap(lambda one: Loss(*(jnp.broadcast_to(part, shape) for part in law(exposure, one))))(coefficients)
+def stand_in(law: Law, scope: Scope) -> str | None:
+    """The exposure's clock that takes the place of a law's only one, where the model cannot see that."""
+    if law.clocks == ("days",) and not scope.sees_storage:
+        return "cycling"
+    return "storage" if law.clocks == ("efc",) and not scope.sees_cycling else None
+
+
+def slow_loss(law: Law, other: str | None, exposure: Exposure, coefficients: Mapping[str, Any], pace: Any) -> Loss:
+    """One draw's loss before any knee of the engine's, with the clocks run ``pace`` times as fast."""
+    clocks = [getattr(exposure, other)] * 2 if other else [exposure.storage, exposure.cycling]
+    paced = Exposure(
+        *(
+            replace(
+                clock, step=clock.step if pace is None else clock.step * pace, stress={"c_rate": 0.0, **clock.stress}
+            )
+            for clock in clocks
+        )
+    )
+    base = law.before_knee or law
+    loss = base(paced, {name: coefficients[name] for name in base.names})
+    if other:
+        loss = Loss(**{other: loss.storage + loss.cycling}, knee=loss.knee)
+    return loss
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _losses(law: Law, other: str | None, exposure: Exposure, coefficients: Mapping[str, Any], pace: Any) -> Loss:
+    step = exposure.storage.step
+    shape = step.shape[:-1] if exposure.storage.binned else step.shape
+
+    def one(coefficients: Mapping[str, Any], pace: Any) -> Loss:
+        return Loss(*(jnp.broadcast_to(part, shape) for part in slow_loss(law, other, exposure, coefficients, pace)))
+
+    return jax.vmap(one)(coefficients, pace)
 
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Everything that a forecast needs of a fit or a card. Each coefficient holds one value a draw."""
+    """Everything that a forecast needs of a fit or a card. Each coefficient holds one value a draw.
+
+    A published card has no ``scatter``. A ``quiet`` ensemble adds nothing random. No path goes below ``floor``.
+    """
 
     law: Law
     coefficients: Mapping[str, np.ndarray]
     scope: Scope
+    scatter: Scatter | None = None
+    quiet: bool = False
+    floor: float = 0.0
+    _drawn: dict[int, Shared] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __len__(self) -> int:
         return len(next(iter(self.coefficients.values())))
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_drawn": {}}
+
     def take(self, draws: int) -> "Ensemble":
-        """Exactly that many draws: evenly spaced, or repeated in turn where there are fewer."""
-        index = np.arange(draws) % len(self) if draws >= len(self) else np.arange(draws) * len(self) // draws
-        return replace(self, coefficients={name: values[index] for name, values in self.coefficients.items()})
+        """Exactly that many draws, repeated in turn where there are fewer. Each repeat gets fresh random effects."""
+        if self.scatter:
+            index = np.arange(draws) % min(len(self), len(self.scatter.warp))
+        else:
+            index = np.arange(draws) % len(self) if draws >= len(self) else np.arange(draws) * len(self) // draws
+        scatter = (
+            self.scatter.first(len(self))
+            if self.scatter and draws > len(self) < len(self.scatter.warp)
+            else self.scatter
+        )
+        return replace(
+            self, coefficients={n: values[index] for n, values in self.coefficients.items()}, scatter=scatter
+        )
 
     def point(self) -> "Ensemble":
-        """One draw with no spread: the median of each coefficient."""
-        return replace(self, coefficients={n: np.median(v, keepdims=True) for n, v in self.coefficients.items()})
+        """One draw with no spread: the median of each coefficient, and of the law's fitted error."""
+        medians = {name: np.median(values, keepdims=True) for name, values in self.coefficients.items()}
+        return replace(self, coefficients=medians, scatter=self.scatter and self.scatter.central(), quiet=True)
+
+    def shared(self, seed: int) -> Shared:
+        assert self.scatter
+        if seed not in self._drawn:
+            self._drawn.clear()
+            self._drawn[seed] = draw_shared(self.scatter, len(self), seed, self.quiet)
+        return self._drawn[seed]
+
+    def pace(self, axes: np.ndarray) -> np.ndarray | None:
+        """``[draw, unit, 1]``: how much faster than the law each unit's further factors make it age."""
+        if not self.scatter or not axes.size:
+            return None
+        effects = self.scatter.pace[np.arange(len(self)) % len(self.scatter.pace)]
+        return np.exp((drawn_axes(self.scope, axes, len(self)) * effects).sum(axis=-1)).T[..., None]
 
     def paths(
         self,
@@ -61,19 +137,67 @@ class Ensemble:
         cell_seed: int = 0,
         factors: Mapping[str, str | float] | None = None,
         known: Any = None,
+        measured: bool = False,
     ) -> Paths:
         """Paths of new cells under one exposure, whose intervals are one-dimensional.
 
         ``seed`` fixes all that a draw's cells share, and ``(seed, cell_seed)`` the cells' own effects. Neither
         depends on the exposure, so two uses with the same seeds are compared on the same cells.
 
-        ``known`` is one cell's check-ups, as rows of a check-up table. The paths are then that cell's, and the
-        exposure, which always starts at age zero, must include its past.
+        ``known`` is one cell's check-ups, as rows of a check-up table, one for each of the exposure's first intervals.
+        The paths are then that cell's. With ``measured`` they are what check-ups would read.
         """
+        readings = None
+        if known is not None:
+            factors = {name: known[name].iloc[-1] for name in self.scope.factors if name in known} | dict(factors or {})
+            readings = self.readings(known["soh"].to_numpy(float)[None], np.array([FITTED in known]))
+            readings = readings and readings.repeated(cells)
+        axes = factor_axes(self.scope, factors, strict=known is None)[None]
+        own = draw_cells(len(self), cells, seed, cell_seed)
+        paths = self.run(exposure, axes, own, readings, [seed, 3, cell_seed], "each" if measured else None)
+        return replace(paths, storage_share=paths.storage_share[:, 0])
+
+    def readings(self, soh: np.ndarray, fitted: np.ndarray) -> Readings | None:
+        if not self.scatter:
+            return Readings.of(soh, fitted, noise=0.003)
+        absolute, relative, _ = np.median(self.scatter.noise, axis=0)
+        return Readings.of(
+            soh, fitted, self.scatter.anchored, np.hypot(absolute, relative * self.scatter.yardstick.loss)
+        )
+
+    def run(
+        self,
+        exposure: Exposure,
+        axes: np.ndarray,
+        cells: tuple[np.ndarray, np.ndarray],
+        readings: Readings | None,
+        seeds: list[int],
+        measured: Measured,
+    ) -> Paths:
+        """Paths of many units at once. The exposure is one for all or ``[unit, interval]``, and so are the ``axes``
+        of the further factors and the random numbers of the ``cells``. The first of the ``seeds`` is the shared one."""
         if self.law.check:
-            self.law.check(exposure, self.point().coefficients)
-        loss = Loss(*map(np.asarray, _losses(self.law, self.coefficients, exposure)))
-        soh = np.repeat(np.clip(1 - loss.total, 0, None)[:, None], cells, axis=1)
-        storage, cycling = np.abs(loss.storage), np.abs(loss.cycling)
-        past_knee = np.broadcast_to((loss.knee > 0.01)[:, None], soh.shape)
-        return Paths(soh, past_knee, storage / np.maximum(storage + cycling, 1e-300))
+            self.law.check(exposure, {name: np.median(values) for name, values in self.coefficients.items()})
+        pace = self.pace(axes)
+        pace = pace[:, 0, 0] if pace is not None and len(axes) == 1 else pace
+        parts = _losses(self.law, stand_in(self.law, self.scope), exposure, self.coefficients, pace)
+        loss = Loss(*(np.asarray(part).reshape(len(self), -1, part.shape[-1]) for part in parts))
+        shape = [self.coefficients[name] for name in knee.NAMES] if self.law.before_knee else []
+        white, scale = (np.zeros_like(cells[0]), np.ones_like(cells[1])) if self.quiet else cells
+        random = None if self.quiet else np.random.default_rng(seeds)
+        slow = np.clip(loss.total, -10, 10)
+
+        if self.scatter:
+            route = Route.of(self.scatter, exposure, np.nan_to_num(axes))
+            shared = self.shared(seeds[0])
+            soh, past = lived(self.scatter, shared, route, slow, shape, (white, scale), readings, random, measured)
+        else:
+            past = np.asarray(False)
+            if shape:
+                onset, width, steepness = (values[:, None, None] for values in shape)
+                slow, past = slow + knee.bend(slow, onset, width, steepness, np), slow > onset
+            soh = 1 - (steered(slow, readings, white, random) if readings else slow)
+            soh = np.broadcast_to(soh, (len(self), max(soh.shape[1], white.shape[1]), soh.shape[2]))
+        storage, cycling = np.abs(loss.storage), np.abs(loss.cycling) + np.abs(loss.knee) * self.scope.sees_cycling
+        past = np.broadcast_to(past | (loss.knee > _KNEE_SHOWS), soh.shape)
+        return Paths(np.maximum(soh, self.floor), past, storage / np.maximum(storage + cycling, 1e-300))

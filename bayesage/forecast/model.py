@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from bayesage.errors import InputError
@@ -109,19 +108,24 @@ class Model:
         history: "Source | None" = None,
         point: bool = False,
         seed: int = 0,
-        options: "ReadOptions | None" = None,
-    ) -> Any:
+        reading: "ReadOptions | None" = None,
+    ) -> "pd.DataFrame":
         """What a check-up would measure at each row of ``query``, a check-up table without the measurement.
 
         A cell that is in the fit, or in ``history``, is continued from its own check-ups. Any other is a new cell.
+        What was assumed, and any warnings, are in the result's ``attrs``.
         """
-        predict = import_module("bayesage.forecast.predict").predict
-        return predict(self, query, history=history, point=point, seed=seed, options=options)
+        from bayesage.forecast.predict import predict
+
+        return predict(self, query, history=history, point=point, seed=seed, reading=reading)
 
     def _checkups_of(self, cell: str) -> "pd.DataFrame":
         raise InputError(
             f"{self.name} holds no cells, so none is called {cell!r}. Give its check-ups as history (--history)."
         )
+
+    def _checkups(self) -> "pd.DataFrame | None":
+        return None
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name!r}: {self._ensemble.law.name}, {len(self._ensemble):,} draws)"

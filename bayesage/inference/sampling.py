@@ -20,10 +20,10 @@ import numpy as np
 from numpyro.infer.hmc_util import IntegratorState, build_tree, euclidean_kinetic_energy
 from threadpoolctl import threadpool_limits
 
-import bayesage.runtime  # noqa: F401
 from bayesage.errors import InputError
 from bayesage.inference.convergence import Convergence
 from bayesage.inference.mode import Objective, find_mode
+from bayesage.runtime import compile_quickly
 
 Energy = Callable[[jax.Array, Any], jax.Array]
 Progress = Callable[[str, int, int], None]
@@ -93,7 +93,7 @@ def compile_in_background(energy: Energy, data: Any, size: int) -> Future[Any]:
     shapes = np.zeros(2 * size + len(STATISTICS)), np.eye(size), np.float64(1), np.zeros(4, np.uint32)
     lowered = _transition.lower(energy, *shapes, data)
     pool = ThreadPoolExecutor(1)
-    compiled = pool.submit(lowered.compile)
+    compiled = pool.submit(compile_quickly, lowered)
     pool.shutdown(wait=False)
     return compiled
 
@@ -176,11 +176,14 @@ def sample(
     draws: int | None = None,
     progress: Progress | None = None,
     root: np.ndarray | None = None,
+    objective: Objective | None = None,
+    kernel: Future[Any] | None = None,
 ) -> Draws:
     """Sample ``exp(-energy(z, data))``, prior included. ``energy`` must be hashable, and ``data`` a pytree of arrays.
 
     ``named`` turns ``z[chain, draw, :]`` into the quantities whose convergence matters. Without ``draws``, sampling
     goes on until those have converged, within a limit. With ``root``, ``start`` is taken to be the mode.
+    A caller that has the same energy as an ``objective``, or has begun to compile the ``kernel``, saves that time.
     """
     seconds, clock = {}, perf_counter()
 
@@ -199,10 +202,10 @@ def sample(
         runner.report = (lambda: progress(label, next(done), chains * total)) if progress else lambda: None
 
     data = jax.device_put(data)
-    objective = objective_of(energy, data)
+    objective = objective or objective_of(energy, data)
     # The matrices are small, so BLAS threads would only fight the chains for the cores.
     with threadpool_limits(1):
-        kernel = compile_in_background(energy, data, len(start))
+        kernel = kernel or compile_in_background(energy, data, len(start))
         if not np.isfinite(objective(np.asarray(start, float))[0]):
             raise InputError("The model is not finite at the centre of its priors. Check the law and its priors.")
         mode, root = find_mode(objective, start) if root is None else (start, root)

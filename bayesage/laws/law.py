@@ -41,6 +41,10 @@ class Law:
 
     ``symbols`` maps a paper's symbols to the coefficients' names. ``check(exposure, coefficients)`` runs outside JAX
     and raises `InputError` where the law is undefined. ``rules`` lists the accumulation rules that apply to it.
+    ``caution(exposure)`` says what the law cannot describe in a table, for the fit's notes.
+
+    ``before_knee`` marks a law as that other law plus the knee of `bayesage.laws.knee`, whose coefficients it adds.
+    Cells then differ before the knee acts, and so differ in its timing.
     """
 
     name: str
@@ -54,6 +58,8 @@ class Law:
     symbols: Mapping[str, str] = field(default_factory=dict)
     check: Callable[[Exposure, Mapping[str, Any]], None] | None = None
     rules: tuple[str, ...] = ("cap", "cct")
+    caution: Callable[[Exposure], str | None] | None = None
+    before_knee: "Law | None" = None
 
     def __post_init__(self) -> None:
         if not self.clocks or set(self.clocks) - {"days", "efc"}:
@@ -69,7 +75,15 @@ class Law:
     @property
     def names(self) -> tuple[str, ...]:
         """The function's coefficients."""
-        return tuple(inspect.signature(self.function).parameters)[1:]
+        own = list(inspect.signature(self.function).parameters.values())[1:]
+        named = tuple(parameter.name for parameter in own if parameter.kind is not parameter.VAR_KEYWORD)
+        return (*self.before_knee.names, *named) if self.before_knee else named
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        """The coefficients that may be left out, with their values."""
+        own = inspect.signature((self.before_knee or self).function).parameters.values()
+        return {parameter.name: parameter.default for parameter in own if parameter.default is not parameter.empty}
 
     def priors_for(self, scales: Scales) -> dict[str, Prior]:
         return dict(self.priors(scales) if callable(self.priors) else self.priors)

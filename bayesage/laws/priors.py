@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 
 from bayesage.errors import InputError
@@ -39,10 +40,14 @@ class Prior:
 
     def value(self, z: ArrayLike) -> jax.Array:
         """The value that lies ``z`` prior standard deviations from the prior's centre."""
-        return self.transform(jnp.asarray(z), *self.numbers().values())
+        return self.transform(jnp.asarray(z), *self.numbers().values(), xp=jnp)
+
+    def at_z(self, z: ArrayLike) -> np.ndarray:
+        """`value` outside JAX, with nothing to compile."""
+        return self.transform(np.asarray(z, float), *self.numbers().values(), xp=np)
 
     @staticmethod
-    def transform(z: jax.Array, /, *numbers: Any) -> jax.Array:
+    def transform(z: Any, /, *numbers: Any, xp: Any) -> Any:
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -57,7 +62,7 @@ class Normal(Prior):
     sd: float
 
     @staticmethod
-    def transform(z: jax.Array, /, *numbers: Any) -> jax.Array:
+    def transform(z: Any, /, *numbers: Any, xp: Any) -> Any:
         mean, sd = numbers
         return mean + sd * z
 
@@ -70,9 +75,9 @@ class LogNormal(Prior):
     sigma: float
 
     @staticmethod
-    def transform(z: jax.Array, /, *numbers: Any) -> jax.Array:
+    def transform(z: Any, /, *numbers: Any, xp: Any) -> Any:
         median, sigma = numbers
-        return median * jnp.exp(sigma * z)
+        return median * xp.exp(sigma * z)
 
 
 @dataclass(frozen=True, repr=False)
@@ -88,9 +93,9 @@ class Between(Prior):
             raise InputError(f"Between prior: low ({self.low}) must be less than high ({self.high}).")
 
     @staticmethod
-    def transform(z: jax.Array, /, *numbers: Any) -> jax.Array:
+    def transform(z: Any, /, *numbers: Any, xp: Any) -> Any:
         low, high = numbers
-        return low + (high - low) * jax.nn.sigmoid(z)
+        return low + (high - low) * (1 + xp.tanh(z / 2)) / 2
 
 
 @dataclass(frozen=True, repr=False)
@@ -104,8 +109,8 @@ class Shrunk(Prior):
     scale: float
 
     @staticmethod
-    def transform(z: jax.Array, /, *numbers: Any) -> jax.Array:
-        return numbers[0] * jnp.sinh(1.5 * z)
+    def transform(z: Any, /, *numbers: Any, xp: Any) -> Any:
+        return numbers[0] * xp.sinh(1.5 * z)
 
 
 @dataclass(frozen=True, repr=False)
@@ -115,7 +120,7 @@ class Fixed(Prior):
     at: float
 
     @staticmethod
-    def transform(z: jax.Array, /, *numbers: Any) -> jax.Array:
+    def transform(z: Any, /, *numbers: Any, xp: Any) -> Any:
         return numbers[0] + 0 * z
 
 

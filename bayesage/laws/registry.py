@@ -8,10 +8,12 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 from bayesage.errors import InputError
-from bayesage.laws import calendar, calendar_cycling, cycling, knee_current, markov, quadratic, sei, throughput
+from bayesage.laws import calendar, calendar_cycling, cycling, knee_current, markov, power, quadratic, sei, throughput
 from bayesage.laws.law import Law
 
 BUILT_IN = (
+    power.POWER,
+    power.POWER_KNEE,
     calendar.ARRHENIUS_CALENDAR,
     cycling.STRESS_CYCLING,
     calendar_cycling.CALENDAR_CYCLING,

@@ -1,0 +1,40 @@
+"""`bayesage fit`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import bayesage
+from bayesage.cli.fitting import takes_fit, with_command
+from bayesage.cli.output import print_table, tell
+from bayesage.cli.reading import reads_checkups
+
+if TYPE_CHECKING:
+    from bayesage.tables import ReadOptions
+
+Data = Annotated[list[Path], typer.Argument(help="A check-up table, several files, or a folder of them.")]
+
+
+@takes_fit()
+@reads_checkups
+def fit(
+    data: Data,
+    out: Annotated[Path, typer.Option(metavar="FIT", help="The NetCDF file to write.")],
+    *,
+    fitting: dict[str, Any],
+    reading: "ReadOptions",
+) -> None:
+    """Fit a degradation law to capacity check-ups."""
+    from bayesage.files import check_output
+
+    check_output(out, [data, reading.conditions, fitting.get("prior_from")])
+    fitted = with_command(bayesage.fit(data, reading=reading, **fitting))
+    fitted.save(out)
+    tell(fitted.notes, fitted.warnings)
+    print(repr(fitted).splitlines()[0])
+    print_table(fitted.to_frame()[["q05", "q50", "q95"]])
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(fit)

@@ -1,0 +1,138 @@
+"""What check-ups would measure at the rows of a table."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from bayesage.errors import InputError
+from bayesage.forecast.duty import CYCLING_STRESSES
+from bayesage.forecast.ensemble import FITTED
+from bayesage.forecast.factors import is_categorical
+from bayesage.forecast.run import checked_seed
+from bayesage.forecast.scope import Scope
+from bayesage.forecast.tested import beyond_tested_age, settle
+from bayesage.forecast.timelines import continue_cells, on_model_clocks
+from bayesage.tables import Query, ReadOptions, Source, read_checkups, read_query
+from bayesage.units import CLOCKS, CYCLE_CLOCKS, QUANTILES, STRESSES
+from bayesage.usage.pattern import Remarks
+
+if TYPE_CHECKING:
+    from bayesage.forecast.model import Model
+
+_DRAWS = 2400
+_UNNAMED = "cell"
+
+Table = TypeVar("Table")
+
+
+def read_with_factors(
+    read: Callable[[Source, ReadOptions], Table], source: Source, reading: ReadOptions | None, scope: Scope
+) -> Table:
+    """Read a table, with those of the model's further factors that it has."""
+    reading = reading or ReadOptions()
+    found = read(source, reading)
+    for name in scope.factors:
+        wider = replace(reading, keep=(*reading.keep, name))
+        with suppress(InputError):
+            found, reading = read(source, wider), wider
+    return found
+
+
+def _named_rows(query: Query, known: pd.DataFrame | None, remarks: Remarks) -> pd.DataFrame:
+    """The query's rows, each with the cell that it belongs to."""
+    rows = query.frame.reset_index(drop=True)
+    if (rows["cell"] != _UNNAMED).any():
+        return rows
+    stresses, clocks = ([name for name in names if name in rows] for names in (STRESSES, CLOCKS))
+    if known is not None and known["cell"].nunique() == 1:
+        return rows.assign(cell=known["cell"].iloc[0])
+    if stresses and len(rows[stresses].drop_duplicates()) > 1:
+        if (rows[clocks].sum(axis=1).diff().dropna() > 0).all():
+            remarks.notes.append("The query names no cells, so its rows are one cell whose stress changes.")
+        else:
+            remarks.notes.append(
+                "The query names no cells and its ages start again, so each stress is a separate cell."
+            )
+            return rows.assign(cell="\0" + rows.groupby(stresses).ngroup().astype(str))
+    return rows
+
+
+def _known(model: "Model", history: pd.DataFrame | None) -> pd.DataFrame | None:
+    """The fit's cells and the history's. A cell in both is continued from its history."""
+    scope, parts = model._ensemble.scope, []
+    if (own := model._checkups()) is not None:
+        own = own if history is None else own[~own["cell"].isin(history["cell"])]
+        parts.append(on_model_clocks(scope, own.assign(**{FITTED: 1.0})))
+    if history is not None:
+        parts.append(on_model_clocks(scope, history.assign(**{FITTED: 0.0})))
+    return pd.concat(parts, ignore_index=True) if parts else None
+
+
+def _judge(scope: Scope, rows: pd.DataFrame, asked: pd.DataFrame, remarks: Remarks) -> None:
+    """Warn of what lies beyond the tests, and refuse what the model cannot answer."""
+    cycled = (asked["cycling"] > 0).to_numpy()
+    for name in STRESSES:
+        felt = cycled if name in CYCLING_STRESSES and scope.sees_cycling else np.ones(len(rows), bool)
+        if name in rows and felt.any() and (name in scope.ranges or name not in CYCLING_STRESSES or cycled.any()):
+            for value in (
+                {rows[name][felt].min(), rows[name][felt].max()} if name in scope.ranges else {rows[name].max()}
+            ):
+                settle(scope, {name: float(value)}, [name], True, remarks)
+    beyond_tested_age(scope, asked["days"].max(), asked["cycling"].max(), remarks)
+    if cycled.any() and not scope.sees_cycling:
+        remarks.warnings.append("The model knows only ageing with time, so the query's cycling is ignored.")
+    if scope.sees_cycling and not any(name in rows for name in CYCLE_CLOCKS):
+        remarks.notes.append("The query has no cycling clock, so its cells are taken as stored.")
+    for name, span in scope.factors.items():
+        if name in rows and is_categorical(span) and (new := sorted(set(map(str, rows[name].dropna())) - set(span))):
+            remarks.warnings.append(f"The fit has no {name} {new[0]!r}; such cells are taken as any of its levels.")
+
+
+def predict(
+    model: "Model", query: Source, *, history: Source | None, point: bool, seed: int, reading: ReadOptions | None
+) -> pd.DataFrame:
+    """See `Model.predict`."""
+    scope, remarks = model._ensemble.scope, Remarks(list(model.notes), list(model.warnings))
+    table = read_with_factors(read_query, query, reading, scope)
+    remarks.notes.extend(table.notes)
+    past = None
+    if history is not None:
+        checkups = read_with_factors(read_checkups, history, reading, scope)
+        past = checkups.frame
+        remarks.notes.extend(f"History: {note}" for note in checkups.notes)
+    rows = _named_rows(table, past, remarks)
+    try:
+        known = _known(model, past)
+    except InputError as error:
+        raise InputError(f"The history: {error}") from error
+
+    latest = known.groupby("cell").last() if known is not None else pd.DataFrame()
+    lacking = [name for name in (*scope.ranges, *scope.factors) if name not in rows]
+    filled = rows.assign(**{name: rows["cell"].map(latest[name]) for name in lacking if name in latest})
+    if lacking:
+        remarks.notes.append(
+            f"The query has no {', '.join(lacking)}, so a known cell keeps its own and a new one is typical of the tests."
+        )
+    try:
+        asked = on_model_clocks(scope, filled)
+        _judge(scope, rows, asked, remarks)
+    except InputError as error:
+        raise InputError(f"{table.source}: {error}") from error
+    if past is not None and not rows["cell"].isin(past["cell"]).any():
+        remarks.warnings.append("No cell of the history is in the query, so the history is not used. Check the names.")
+
+    ensemble = model._ensemble.point() if point else model._ensemble.take(max(_DRAWS, len(model._ensemble)))
+    columns = ["soh"] if point else [f"soh_{name}" for name in QUANTILES]
+    values = np.zeros((len(rows), len(columns)))
+    for batch in continue_cells(ensemble, asked, known, seed=checked_seed(seed), measured="quantiles"):
+        values[batch.rows] = batch.soh.T if point else np.quantile(batch.soh.T, list(QUANTILES.values()), axis=1).T
+    if not np.isfinite(values).all():
+        row = int(np.flatnonzero(~np.isfinite(values).all(axis=1))[0]) + 1
+        raise InputError(f"{table.source}: the law has no finite value at row {row}. Bring it closer to the tests.")
+    result = table.original.drop(columns=columns, errors="ignore").assign(**dict(zip(columns, values.T, strict=True)))
+    result.attrs = {"notes": tuple(dict.fromkeys(remarks.notes)), "warnings": tuple(dict.fromkeys(remarks.warnings))}
+    return result

@@ -1,0 +1,86 @@
+"""Simulated check-ups from a known law, for trying the product and for checking that a fit recovers the truth."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesage.errors import InputError
+from bayesage.forecast.ensemble import Ensemble
+from bayesage.forecast.model import Model
+from bayesage.forecast.run import checked_seed
+from bayesage.forecast.scope import Scope
+from bayesage.forecast.timelines import continue_cells, on_model_clocks
+from bayesage.laws import Law, get_law
+from bayesage.limits import check_draws
+from bayesage.units import CLOCKS, STRESSES
+
+
+def _truth(model: Model | Law | str, coefficients: Mapping[str, float] | None) -> Ensemble:
+    if isinstance(model, Model):
+        ensemble = model._ensemble.point()
+        law, scope, given = ensemble.law, ensemble.scope, {n: v[0] for n, v in ensemble.coefficients.items()}
+    else:
+        law = get_law(model) if isinstance(model, str) else model
+        ensemble, scope, given = None, Scope({}, {}, (), max_days=np.inf, max_cycling=np.inf), law.defaults
+    given = {**given, **(coefficients or {})}
+    if set(given) != set(law.names):
+        wrong = ", ".join(sorted(set(given) ^ set(law.names)))
+        raise InputError(f"The law {law.name} takes the coefficients {', '.join(law.names)}; check {wrong}.")
+    scope = replace(scope, ranges=dict.fromkeys(STRESSES, (0.0, 0.0)))
+    values = {name: np.array([float(given[name])]) for name in law.names}
+    return Ensemble(law, values, scope, ensemble.scatter if ensemble else None, quiet=True)
+
+
+def _schedule(plan: pd.DataFrame, cells: int, checkups: int) -> pd.DataFrame:
+    clocks = [name for name in CLOCKS if name in plan]
+    if not clocks or plan.empty:
+        raise InputError("The plan needs at least one row, and a clock that says how long each test runs: days or efc.")
+    if "cell" in plan:
+        return plan.reset_index(drop=True)
+    rows = plan.iloc[np.repeat(np.arange(len(plan)), cells * checkups)].reset_index(drop=True)
+    rows[clocks] = rows[clocks].fillna(0).mul(np.tile(np.linspace(0, 1, checkups), len(plan) * cells), axis=0)
+    width = len(str(len(plan) * cells))
+    rows.insert(0, "cell", [f"simulated-{row // checkups + 1:0{width}}" for row in range(len(rows))])
+    return rows
+
+
+def simulate(
+    model: Model | Law | str,
+    plan: pd.DataFrame | Sequence[Mapping[str, Any]],
+    *,
+    coefficients: Mapping[str, float] | None = None,
+    cells: int = 3,
+    checkups: int = 12,
+    cell_spread: float = 0.05,
+    noise: float = 0.002,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """A table of simulated check-ups, from a card's or a fit's central curve, or from a law and its ``coefficients``.
+
+    Each row of ``plan`` is a condition: its stresses, and the ``days`` and ``efc`` at which its test ends. It gets that
+    many ``cells``, each with that many ``checkups``. A plan with a ``cell`` column is itself the list of check-ups.
+
+    Cells differ in the size and in the pace of their fade, each log-normally by ``cell_spread``. Every reading has
+    normal ``noise``, the first one too, against which the others are taken.
+    """
+    random, truth = np.random.default_rng(checked_seed(seed)), _truth(model, coefficients)
+    rows = _schedule(pd.DataFrame(plan), check_draws(cells, "cells"), check_draws(checkups, "checkups"))
+    absent = [
+        name
+        for name in ("days", "efc")
+        if name not in rows and not (name == "efc" and len(rows.columns.intersection(CLOCKS[1:])))
+    ]
+    asked = on_model_clocks(truth.scope, rows.assign(**dict.fromkeys(absent, 0.0)))
+    cell = pd.factorize(rows["cell"])[0]
+    size, pace = np.exp(cell_spread * random.standard_normal((2, cell.max() + 1)))[:, cell]
+    soh = np.zeros(len(rows))
+    for batch in continue_cells(truth, asked.assign(days=asked["days"] * pace, cycling=asked["cycling"] * pace)):
+        soh[batch.rows] = batch.soh[0]
+    measured = pd.Series(1 - size * (1 - soh) + noise * random.standard_normal(len(rows)))
+    first = measured.where(asked["days"] + asked["cycling"] == 0).groupby(cell).transform("first").fillna(1.0)
+    rows = rows.assign(soh=measured / first)
+    worn_out = (rows["soh"] < 0.4).groupby(cell).cummax()
+    return rows[~worn_out].reset_index(drop=True)

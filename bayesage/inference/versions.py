@@ -1,0 +1,28 @@
+"""What differs between the two generations of PyMC and ArviZ, and the versions that a fit records."""
+
+import platform
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+from bayesage import __version__
+
+
+def versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("jax", "numpyro", "pymc", "arviz", "numpy", "pandas")}
+    return {"bayesage": __version__, "python": platform.python_version(), **libraries}
+
+
+def arviz_is_old() -> bool:
+    return version("arviz").startswith("0.")
+
+
+def as_arviz(groups: Mapping[str, Any]) -> Any:
+    """xarray datasets as the object that the installed ArviZ works on."""
+    if arviz_is_old():
+        import arviz
+
+        return arviz.InferenceData(**groups)
+    import xarray
+
+    return xarray.DataTree.from_dict(dict(groups))

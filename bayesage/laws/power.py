@@ -1,0 +1,184 @@
+"""The general laws: a power of time plus a power of cycling, with a break-in, and the same with a knee."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+
+from bayesage.laws import knee
+from bayesage.laws.exposure import Exposure, Loss
+from bayesage.laws.law import Law, Scales
+from bayesage.laws.priors import LogNormal, Normal, Prior, Shrunk
+from bayesage.laws.shared import power_of_age, require, split, split_priors
+from bayesage.units import DAYS_PER_YEAR, STRESSES, ZERO_CELSIUS_K
+
+_GAS_CONSTANT = 8.31446
+_UNIT_EFC = 1000.0
+_STORAGE = ("activation_energy", "soc_slope", "soc_curvature")
+_CYCLING = (
+    *("cycling_activation_energy", "cycling_temperature_curvature", "cycling_soc_slope"),
+    *("dod_exponent", "charge_exponent", "discharge_exponent"),
+)
+
+
+def _warmth(temperature_c: Any) -> Any:
+    return (1 / (25 + ZERO_CELSIUS_K) - 1 / (temperature_c + ZERO_CELSIUS_K)) / _GAS_CONSTANT
+
+
+def _storage_stress(stress: Mapping[str, Any], energy: Any, slope: Any, curvature: Any) -> Any:
+    soc = stress["soc_mean"] - 0.5
+    return energy * _warmth(stress["temperature_c"]) + slope * soc + curvature * soc**2
+
+
+def _cycling_stress(
+    stress: Mapping[str, Any], energy: Any, curvature: Any, slope: Any, depth: Any, charge: Any, discharge: Any
+) -> Any:
+    # The offsets keep a stored cell's zeros finite, and slow cycles from looking infinitely gentle.
+    return (
+        energy * _warmth(stress["temperature_c"])
+        + curvature * ((stress["temperature_c"] - 25) / 20) ** 2
+        + slope * (stress["soc_mean"] - 0.5)
+        + depth * jnp.log((stress["dod"] + 0.02) / 1.02)
+        + charge * jnp.log((stress["c_charge"] + 0.2) / 1.2)
+        + discharge * jnp.log((stress["c_discharge"] + 0.2) / 1.2)
+    )
+
+
+def power(
+    exposure: Exposure,
+    *,
+    storage_loss: Any,
+    time_exponent: Any,
+    activation_energy: Any,
+    soc_slope: Any,
+    soc_curvature: Any = 0.0,
+    cycling_loss: Any,
+    cycle_exponent: Any,
+    cycling_activation_energy: Any,
+    cycling_temperature_curvature: Any = 0.0,
+    cycling_soc_slope: Any,
+    dod_exponent: Any,
+    charge_exponent: Any,
+    discharge_exponent: Any,
+    break_in: Any = 0.0,
+    break_in_per_day: Any = 0.0,
+    break_in_per_efc: Any = 0.0,
+) -> Loss:
+    """loss = storage_loss · f · years^time_exponent + cycling_loss · g · (efc / 1000)^cycle_exponent + early
+
+    ln f  = activation_energy · w + soc_slope · (SOC − 0.5) + soc_curvature · (SOC − 0.5)²
+    ln g  = cycling_activation_energy · w + cycling_temperature_curvature · ((°C − 25) / 20)²
+            + cycling_soc_slope · (SOC − 0.5) + dod_exponent · ln((DOD + 0.02) / 1.02)
+            + charge_exponent · ln((C + 0.2) / 1.2) + discharge_exponent · ln((C + 0.2) / 1.2)
+    early = break_in · (1 − exp(−break_in_per_day · days − break_in_per_efc · efc))
+
+    w = (1/298.15 K − 1/T) / R, and energies are in J/mol. Both factors are 1 at 25 °C, SOC 0.5, full depth and 1C.
+    A negative break-in is an early rise in capacity.
+    """
+    days, efc = exposure.storage, exposure.cycling
+    f = _storage_stress(days.stress, activation_energy, soc_slope, soc_curvature)
+    g = _cycling_stress(
+        efc.stress,
+        *(cycling_activation_energy, cycling_temperature_curvature, cycling_soc_slope),
+        *(dod_exponent, charge_exponent, discharge_exponent),
+    )
+    storage, cycling = (
+        # A plain zero is a mechanism that the data cannot see, and leaving it out halves the work of a fit.
+        0.0 if isinstance(size, float) and size == 0 else power_of_age(clock, size / unit**exponent, stress, exponent)
+        for clock, size, unit, stress, exponent in (
+            (days, storage_loss, DAYS_PER_YEAR, f, time_exponent),
+            (efc, cycling_loss, _UNIT_EFC, g, cycle_exponent),
+        )
+    )
+    by_days, by_efc = break_in_per_day * days.age, break_in_per_efc * efc.age
+    settled = -break_in * jnp.expm1(-by_days - by_efc) / (by_days + by_efc + 1e-12)
+    return Loss(storage + settled * by_days, cycling + settled * by_efc)
+
+
+def power_knee(exposure: Exposure, *, knee_onset: Any, knee_width: Any, knee_steepness: Any, **slow: Any) -> Loss:
+    """The `power` law, whose fade speeds up once it has cost ``knee_onset`` of the capacity.
+
+    loss = slow + knee_steepness · knee_width · softplus((slow − knee_onset) / knee_width − ln knee_steepness),
+    less that term's value when new.
+    """
+    loss = power(exposure, **slow)
+    return loss._replace(knee=knee.bend(loss.total, knee_onset, knee_width, knee_steepness))
+
+
+def _priors(scales: Scales) -> dict[str, Prior]:
+    def effect(mean: float, sd: float, stress: str) -> Prior:
+        return Normal(mean, sd, stress=(stress,), covers=True)
+
+    storage = {
+        # Diffusion through the SEI gives 0.5, and storage tests seldom stray far from it.
+        "time_exponent": LogNormal(0.55, 0.2),
+        # Of the loss, not of its rate: a rate's 50 to 60 kJ/mol under a square root.
+        "activation_energy": effect(30e3, 15e3, "temperature_c"),
+        "soc_slope": effect(0.8, 0.8, "soc_mean"),
+        "soc_curvature": Shrunk(0.1, stress=("soc_mean",)),
+    }
+    cycling = {
+        "cycle_exponent": LogNormal(0.75, 0.25),
+        # Either sign: heat grows the SEI, and cold plates lithium.
+        "cycling_activation_energy": effect(7.5e3, 20e3, "temperature_c"),
+        "cycling_temperature_curvature": Shrunk(0.02, stress=("temperature_c",)),
+        "cycling_soc_slope": effect(0.3, 0.8, "soc_mean"),
+        "dod_exponent": effect(0.3, 0.4, "dod"),
+        "charge_exponent": effect(0.25, 0.5, "c_charge"),
+        "discharge_exponent": effect(0.1, 0.3, "c_discharge"),
+    }
+    early = {
+        # The anode's overhang and the first SEI move capacity either way, early in a test.
+        "break_in": Normal(0.0, 0.15 * scales.loss),
+        "break_in_share": LogNormal(0.05, 0.8),
+    }
+    return split_priors(scales) | (storage if scales.days else {}) | (cycling if scales.efc else {}) | early
+
+
+def _coefficients(parameters: Mapping[str, Any], scales: Scales) -> dict[str, Any]:
+    p = dict.fromkeys((*_STORAGE, *_CYCLING), 0.0) | {"time_exponent": 0.5, "cycle_exponent": 1.0} | dict(parameters)
+    storage, cycling = split(p["reference_loss"], p, scales)
+    if scales.days:
+        stress = _storage_stress(scales.stress, *(p[name] for name in _STORAGE))
+        storage = storage * jnp.exp(-stress) * (DAYS_PER_YEAR / scales.days) ** p["time_exponent"]
+    if scales.efc:
+        stress = _cycling_stress(scales.stress, *(p[name] for name in _CYCLING))
+        cycling = cycling * jnp.exp(-stress) * (_UNIT_EFC / scales.efc) ** p["cycle_exponent"]
+    share = p["break_in_share"] * (2 if scales.days and scales.efc else 1)
+    per_day, per_efc = (1 / (share * age) if age else 0.0 for age in (scales.days, scales.efc))
+    return p | dict(storage_loss=storage, cycling_loss=cycling, break_in_per_day=per_day, break_in_per_efc=per_efc)  # noqa: C408
+
+
+def _knee_priors(scales: Scales) -> dict[str, Prior]:
+    # Published knees set in anywhere from 2 to 25 points of loss, and multiply the fade several times.
+    shape = (LogNormal(0.12, 0.8), LogNormal(0.02, 0.7), LogNormal(8.0, 0.7))
+    return _priors(scales) | dict(zip(knee.NAMES, shape, strict=True))
+
+
+def _check(exposure: Exposure, coefficients: Mapping[str, Any]) -> None:
+    positive = ["time_exponent", "cycle_exponent", *(name for name in knee.NAMES if name in coefficients)]
+    require(coefficients, positive, ["storage_loss", "cycling_loss", "break_in_per_day", "break_in_per_efc"])
+
+
+POWER = Law(
+    name="power",
+    summary="a power of time plus a power of cycling, with all five stresses and a break-in",
+    function=power,
+    priors=_priors,
+    coefficients=_coefficients,
+    check=_check,
+    clocks=("days", "efc"),
+    stresses=STRESSES,
+)
+
+POWER_KNEE = Law(
+    name="power-knee",
+    summary="the power law, with a knee at a level of loss",
+    function=power_knee,
+    priors=_knee_priors,
+    coefficients=_coefficients,
+    check=_check,
+    clocks=("days", "efc"),
+    stresses=STRESSES,
+    before_knee=POWER,
+)
