@@ -19,6 +19,7 @@ _HOMES = {
     "datasets": "tables.public",
     # laws
     "Card": "forecast.card",
+    "calibrate": "inference.calibration",
     "card": "forecast.card",
     "cards": "forecast.catalogue",
     # fitting
@@ -33,6 +34,8 @@ _HOMES = {
     "Stepper": "forecast.stepping",
     "Use": "usage.use",
     # decisions
+    "FleetRanking": "decisions.fleet",
+    "rank_fleet": "decisions.fleet",
     "PackForecast": "decisions.pack_life",
     "PlanRanking": "decisions.planning",
     "StorageGuarantee": "decisions.storage",

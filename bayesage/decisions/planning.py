@@ -48,25 +48,19 @@ class PlanRanking(Decision):
     most_narrowing: float
 
     def _facts(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("use", "eol", "eol_years", "most_narrowing")} | {
-            "tests": self._frame
-        }
+        facts = {name: getattr(self, name) for name in ("use", "eol", "eol_years", "most_narrowing")}
+        return facts | {"tests": self._frame}
 
     def summary(self) -> str:
         low, median, high = map(amount, self.eol_years.values())
         lines = {"Model": self.model, "Real use": self.use}
         lines[f"Life to SOH {self.eol:g} today"] = f"{median} years (90 % band: {low} to {high})"
         lines["Most that tests can narrow it"] = f"{100 * self.most_narrowing:.0f} %"
-        rows = self._frame.itertuples()
-        words = [
-            (
-                f"{100 * row.narrowing:.0f} % ± {100 * row.narrowing_error:.1f}",
-                f"{amount(row.eol_years_q05)} to {amount(row.eol_years_q95)}",
-            )
-            for row in rows
-        ]
+        rows = self._frame.to_dict("records")
+        gains = [f"{100 * row['narrowing']:.0f} % ± {100 * row['narrowing_error']:.1f}" for row in rows]
+        bands = [f"{amount(row['eol_years_q05'])} to {amount(row['eol_years_q95'])}" for row in rows]
         table = self._frame[["rank", "name", "cells", "days"]]
-        return layout(lines, table.join(pd.DataFrame(words, columns=["narrowing", "band if the median holds"])))
+        return layout(lines, table.assign(**{"narrowing": gains, "years, if the median holds": bands}))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The expected narrowing of each candidate."""
@@ -129,12 +123,14 @@ def _groups(test: Sheet) -> list[Group]:
     return groups
 
 
-def _noise(sampler: Sampler, sheet: Sheet) -> float:
-    """The standard deviation of one measured SOH."""
+def _noise(sampler: Sampler, sheet: Sheet) -> float | None:
+    """The standard deviation of one measured SOH, or None where the fit's own noise applies."""
     if "noise" in sheet.values:
         if (noise := sheet.fraction("noise", zero=True)) > 0.1:
             sheet.refuse("noise", "a fraction of SOH up to 0.1: write 0.003 for 0.3 points")
         return noise
+    if sampler.ensemble.scatter:
+        return None
     sampler.remarks.notes.append(f"noise is not given, so a check-up measures SOH to within {_USUAL_NOISE} (one sd).")
     return _USUAL_NOISE
 
@@ -160,12 +156,16 @@ def _life_in_use(sampler: Sampler, sheet: Sheet, eol: float) -> tuple[np.ndarray
     return log_life(years, soh[..., -1], eol, _HORIZON_YEARS), exposed.description
 
 
-def _run(sampler: Sampler, group: Group, noise: float, number: int) -> np.ndarray:
+def _run(sampler: Sampler, group: Group, noise: float | None, number: int) -> np.ndarray:
     """What each draw would measure. Candidates share their cells and noise, so that their order is not luck."""
     count = min(group.checkups, _CHECKUPS)
     exposed = sampler.quiet().expose([group.use], group.days * np.arange(1, count + 1) / count, where=group.where)
     soh = sampler.cells(exposed, group.cells, (1, number))
-    # The first error is that of the initial capacity. Check-ups beyond those simulated average the others down.
-    errors = np.moveaxis(sampler.random(6, number).standard_normal((group.cells, len(soh), _CHECKUPS + 1)), 0, 1)
-    measured = soh + noise * (errors[..., :1] * soh + errors[..., -count:] * np.sqrt(count / group.checkups))
-    return summaries(measured, noise)
+    if noise is None:
+        errors = sampler.cells(exposed, group.cells, (1, number), measured=True) - soh
+        noise, initial = float(errors[..., 0].std()), 0.0
+    else:
+        normal = np.moveaxis(sampler.random(6, number).standard_normal((group.cells, len(soh), _CHECKUPS + 1)), 0, 1)
+        errors, initial = noise * normal[..., -count:], noise * normal[..., :1] * soh
+    # Check-ups beyond those simulated average the noise down, but not the error of the initial capacity.
+    return summaries(soh + initial + errors * np.sqrt(count / group.checkups), noise)

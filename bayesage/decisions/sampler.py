@@ -8,13 +8,13 @@ from os import PathLike
 
 import numpy as np
 
-import bayesage
 from bayesage.errors import InputError
 from bayesage.forecast.ensemble import Ensemble
 from bayesage.forecast.expose import Exposed, expose
 from bayesage.forecast.life import first_crossing
 from bayesage.forecast.model import Model
 from bayesage.forecast.run import checked_seed
+from bayesage.inference.loading import load
 from bayesage.limits import check_draws
 from bayesage.units import DAYS_PER_YEAR
 from bayesage.usage import Use
@@ -30,7 +30,7 @@ _VALUES_A_CALL = 6_000_000
 
 def as_model(model: ModelSource) -> Model:
     if isinstance(model, str | PathLike):
-        return getattr(bayesage, "load", bayesage.card)(model)
+        return load(model)
     if not isinstance(model, Model):
         raise InputError(f"model is a {type(model).__name__}; give a fit, a card, or the name or path of one.")
     return model
@@ -78,14 +78,19 @@ class Sampler:
         """The same draws, for a trial whose remarks do not bear on the result."""
         return replace(self, remarks=Remarks(), uses={})
 
-    def cells(self, exposed: Exposed, count: int, key: Key = ()) -> np.ndarray:
+    def cells(self, exposed: Exposed, count: int, key: Key = (), *, measured: bool = False) -> np.ndarray:
         """``soh[draw, cell, age]``. The first cell of the empty key is the cell that a forecast follows."""
         size = min(count, max(1, _VALUES_A_CALL // (self.draws * len(exposed.days))))
         soh = np.empty((self.draws, count, len(exposed.days)), np.float32 if count > 1 else float)
         for start in range(0, count, size):
             cell_seed = int(self.random(0, start, *key).integers(1, 2**31)) if key or start else 0
             paths = self.ensemble.paths(
-                exposed.exposure, cells=size, seed=self.seed, cell_seed=cell_seed, factors=self.factors
+                exposed.exposure,
+                cells=size,
+                seed=self.seed,
+                cell_seed=cell_seed,
+                factors=self.factors,
+                measured=measured,
             )
             soh[:, start : start + size] = paths.soh[:, : count - start]
         if not np.isfinite(soh[..., -1]).all():

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from handmade import handmade
 from lognormal_cells import MILD, below, model, terms
 from pytest import approx
 from scipy.stats import binom, norm
@@ -196,3 +197,10 @@ def test_a_term_that_distance_always_ends_first_has_no_longest():
 def test_a_bad_request_is_named(options, named):
     with pytest.raises(InputError, match=named):
         warranty(model(), terms(floor=0.999), **options)
+
+
+def test_a_posterior_with_knees_agrees_with_its_forecast():
+    cells = handmade(storage=0.04, unknown=0.15, spread=0.15, knee_chance=0.5, draws=1000)
+    result = warranty(cells, terms(units=1), draws=1000)
+    assert result.claim_probability == approx(cells.forecast(years=9, **MILD).eol(0.8).probability, abs=0.025)
+    assert 0.1 < result.claim_probability < 0.9

@@ -1,0 +1,168 @@
+"""Units in service, riskiest first."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayesage.decisions.pack import Pack
+from bayesage.decisions.result import Decision, amount, chance, layout
+from bayesage.decisions.sampler import ModelSource, Sampler
+from bayesage.decisions.service import Ranked, Service, usual_pace
+from bayesage.decisions.sheet import SheetSource
+from bayesage.decisions.spool import spool
+from bayesage.decisions.terms import Terms, read_terms
+from bayesage.errors import InputError
+from bayesage.files import PathLike, check_output
+from bayesage.forecast.duty import describe_duty
+from bayesage.forecast.predict import read_with_factors
+from bayesage.forecast.result import checked_soh
+from bayesage.forecast.tested import tested_range, unseen_clocks
+from bayesage.limits import check_years
+from bayesage.parallel import run_all
+from bayesage.tables import ReadOptions, Source, iter_checkups
+from bayesage.units import STRESSES
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+UNITS_A_JOB = 1000
+_KEPT, _SHOWN, _MOST_NOTES = 1000, 15, 20
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FleetRanking(Decision):
+    """`to_frame` has one row a unit, riskiest first. Where all were written to a file, it has the first 1,000.
+
+    ``expected_claims`` is the sum of all units' claim probabilities, or None without terms.
+    """
+
+    units: int
+    eol: float
+    horizon_years: float
+    expected_claims: float | None
+
+    def _facts(self) -> dict[str, Any]:
+        facts = {name: getattr(self, name) for name in ("units", "eol", "horizon_years", "expected_claims")}
+        return facts | {"riskiest": self._frame.head(_KEPT)}
+
+    def summary(self) -> str:
+        lines, first = {"Model": self.model, "Units": f"{self.units:,}"}, self._frame.head(_SHOWN)
+        if self.expected_claims is not None:
+            lines["Expected claims"] = f"{amount(self.expected_claims)} ({chance(self.expected_claims / self.units)})"
+        lines["Below"] = (
+            f"the {len(first)} riskiest, with years left to SOH {self.eol:g} (- is over {self.horizon_years:g})"
+        )
+        table = first.filter(regex="^(cell|age_years|soh_q50|remaining_years|claim_probability)")
+        return layout(lines, table.rename(columns=lambda name: name.replace("remaining_years", "left")))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The remaining life of the riskiest units."""
+        from bayesage.plots.decisions import plot_fleet
+
+        return plot_fleet(self, ax)
+
+
+def rank_fleet(
+    model: ModelSource,
+    histories: Source,
+    *,
+    terms: SheetSource | None = None,
+    eol: float | None = None,
+    years: float = 30.0,
+    out: PathLike | None = None,
+    scheduler: str | None = None,
+    reading: ReadOptions | None = None,
+    draws: int = 400,
+    seed: int = 0,
+) -> FleetRanking:
+    """Each unit's remaining life, from its check-ups in ``histories``, and its claim probability under ``terms``.
+
+    A unit goes on at its latest stress and pace, for up to ``years``. ``eol`` is by default the terms' lowest floor,
+    or 0.8. With ``out``, every unit is written to that CSV file and memory does not grow with the fleet.
+    ``scheduler`` is the address of a Dask scheduler; the result is the same as without it.
+    """
+    stated = None if terms is None else read_terms(terms, whole_fleet=False)
+    eol = checked_soh((stated.floor if stated else 0.8) if eol is None else eol)
+    if out is not None:
+        check_output(out, [model, histories, terms, reading and reading.conditions])
+    sampler = Sampler.of(model, draws, seed)
+    steps, factors = (stated.steps, stated.factors or {}) if stated else ((), {})
+    service = Service(sampler.ensemble, steps, eol, check_years(years), factors, sampler.seed)
+    outside: Counter[str] = Counter()
+    units, claims = 0, 0.0
+    with spool() as rows:
+        for ranked in run_all(_Named(service), _chunks(sampler, histories, reading), scheduler):
+            rows.add(ranked.units)
+            outside, units = outside + ranked.outside, units + len(ranked.units)
+            claims += float(ranked.units["claim_probability"].sum()) if stated else 0.0
+        if out is not None:
+            rows.write(out)
+        frame = rows.riskiest(None if out is None else _KEPT)
+    _remark(sampler, stated, outside, units)
+    sampler.check_floor(eol)
+    return FleetRanking(
+        model=sampler.model.name,
+        draws=sampler.draws,
+        units=units,
+        eol=eol,
+        horizon_years=service.years,
+        expected_claims=claims if stated else None,
+        _frame=frame,
+        **sampler.said(),
+    )
+
+
+@dataclass(frozen=True)
+class _Named:
+    """Starts each message with the name of the file that the rows came from."""
+
+    service: Service
+
+    def __call__(self, job: tuple[str, pd.DataFrame]) -> Ranked:
+        try:
+            return self.service(job[1])
+        except InputError as error:
+            raise InputError(f"{job[0]}: {error}") from None
+
+
+def _chunks(sampler: Sampler, histories: Source, reading: ReadOptions | None) -> Iterator[tuple[str, pd.DataFrame]]:
+    scope, notes = sampler.ensemble.scope, sampler.remarks.notes
+
+    def readable(source: Source, options: ReadOptions) -> ReadOptions:
+        next(iter_checkups(source, options, cells=1))
+        return options
+
+    if scope.factors:
+        reading = read_with_factors(readable, histories, reading, scope)
+    for chunk in iter_checkups(histories, reading, cells=UNITS_A_JOB):
+        said = list(chunk.notes)
+        if lacking := [name for name in (*scope.modelled, *scope.factors) if name not in chunk.frame]:
+            said.append(f"The histories have no {', '.join(lacking)}, so units are taken as typical of the tests.")
+        if "days" not in chunk.frame and not scope.sees_storage:
+            said.append(
+                f"The histories have no times, so years are at {describe_duty(usual_pace(scope), scope.cycle_unit)}."
+            )
+        notes.extend([note for note in said if note not in notes][: _MOST_NOTES - len(notes)])
+        yield chunk.source, chunk.frame
+
+
+def _remark(sampler: Sampler, terms: Terms | None, outside: Counter[str], units: int) -> None:
+    scope, remarks = sampler.ensemble.scope, sampler.remarks
+    remarks.notes.append("Each unit goes on at its latest stress, and at its pace over the last quarter of its life.")
+    if terms and terms.pack != Pack():
+        remarks.notes.append("[pack] is not used: each history is taken as that of a whole unit.")
+    if sampler.ensemble.scatter is None:
+        remarks.warnings.append(
+            f"{sampler.model.name} has no spread between cells, so a unit is assumed to differ from it by about a "
+            "tenth of its loss. Fit check-ups of several cells to measure that."
+        )
+    unseen_clocks(scope, outside["cycled"] > 0, remarks)
+    said = {n: f"are outside the tested range of {n} ({tested_range(scope, n)})" for n in STRESSES if outside[n]}
+    said["age"] = "go beyond the tested ages before their median end of life, so their forecasts extrapolate"
+    said["idle"] = "have no check-up after day zero, so their pace is unknown and they are taken as not cycling"
+    remarks.warnings.extend(
+        f"{outside[key]:,} of {units:,} units {text}." for key, text in said.items() if outside[key]
+    )
