@@ -21,6 +21,7 @@ _COMMAND_MODULES: tuple[str, ...] = (
     "forecast",
     # laws and cards
     "catalogue",
+    "calibrate",
     # decisions
     "decisions",
     # circuit

@@ -1,6 +1,5 @@
 """The card format: a TOML file to a checked `Sheet`, and the header of a new card."""
 
-import inspect
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields
@@ -144,13 +143,10 @@ def _read_coefficients(card: Fields, law: Law) -> tuple[dict[str, float], dict[s
     table, asks = card.table("coefficients"), card.table("ask")
     given = {name: table.number(key) for name, key in _named(table, law).items()}
     ask = {name: asks.text(key) for name, key in _named(asks, law).items() if name not in given}
-    functions = [part.function for part in (law.before_knee, law) if part]
-    signature = {name: one for f in functions for name, one in inspect.signature(f).parameters.items()}
+    given = {name: float(value) for name, value in law.defaults.items() if name not in ask} | given
     for name in law.names:
         if name not in given and name not in ask:
-            if signature[name].default is inspect.Parameter.empty:
-                table.refuse(name, "a number")
-            given[name] = float(signature[name].default)
+            table.refuse(name, "a number")
     return given, ask
 
 

@@ -1,0 +1,61 @@
+"""`bayesage calibrate`: a card from a data sheet."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bayesage.cli.output import tell
+from bayesage.errors import InputError
+
+
+def _option(metavar: str, help: str) -> Any:
+    return typer.Option(metavar=metavar, help=help)
+
+
+def _given(**values: float | None) -> dict[str, float]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def calibrate(
+    out: Annotated[Path, _option("TOML", "The card to write.")],
+    statements: Annotated[Path | None, typer.Argument(help="A TOML file of statements, in place of the flags.")] = None,
+    empty_years: Annotated[float | None, _option("N", "The life when stored empty.")] = None,
+    full_years: Annotated[float | None, _option("N", "The life when stored full.")] = None,
+    cycles: Annotated[float | None, _option("N", "The life in cycles of depth --dod.")] = None,
+    dod: Annotated[float | None, _option("FRACTION", "The depth of those cycles. [default: 1]")] = None,
+    c_charge: Annotated[float | None, _option("C", "Their charge rate. [default: 1]")] = None,
+    c_discharge: Annotated[float | None, _option("C", "Their discharge rate. [default: 1]")] = None,
+    temperature_c: Annotated[float | None, _option("°C", "The temperature of every life. [default: 25]")] = None,
+    eol: Annotated[float | None, _option("SOH", "The SOH at which every life ends. [default: 0.8]")] = None,
+    tolerance: Annotated[float | None, _option("SHARE", "How far off each life may be. [default: 0.1]")] = None,
+    seed: Annotated[int, _option("N", "The same seed gives the same card.")] = 0,
+) -> None:
+    """Make a card from stated lives alone, such as those of a data sheet."""
+    from bayesage.files import check_output
+
+    common = _given(temperature_c=temperature_c, soh=eol, tolerance=tolerance)
+    cycling = _given(cycles=cycles, dod=dod, c_charge=c_charge, c_discharge=c_discharge)
+    lives = [
+        {"years": years, "soc_mean": soc} for soc, years in enumerate((empty_years, full_years)) if years is not None
+    ]
+    lives += [cycling] if cycling else []
+    if statements and (lives or common):
+        raise InputError(f"{statements} and the flags each state behaviour; put it all in the file.")
+    if not statements and not lives:
+        raise InputError("Nothing is stated. Give a TOML file, or any of --empty-years, --full-years and --cycles.")
+    if cycling and cycles is None:
+        raise InputError("--dod, --c-charge and --c-discharge describe cycles; give --cycles too.")
+    check_output(out, [statements])
+    from bayesage.inference.calibration import calibrate
+
+    card = calibrate(statements or [life | common for life in lives], seed=seed)
+    card.save(out)
+    tell(card.caveats[1:], card.warnings)
+    for life in card.score["lives"]:
+        print(f"Stated: {life['statement']}")
+        print(f"  Card: {life['q50']:g} {life['unit']} (90 % band: {life['q05']:g} to {life['q95']:g})")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(calibrate)
