@@ -21,7 +21,7 @@ from bayesage.usage.use import Usage, phases_from, stated_years
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_AGES, _VALUES, _LEAST_DRAWS = 33, 60_000_000, 500
+_AGES, _VALUES, _LEAST_DRAWS = 33, 24_000_000, 500
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -16,7 +16,7 @@ from bayesage.decisions.terms import Terms
 from bayesage.errors import InputError
 
 # Counts of simulated SOH values, which set both time and memory.
-_FIRST_PASS, _ALL_PASSES = 36_000_000, 72_000_000
+_FIRST_PASS, _ALL_PASSES = 16_000_000, 24_000_000
 _POOL, _LEAST_POOL, _LEAST_DRAWS, _MOST_BATCHES = 64, 4, 500, 16
 LONGEST_TERM_YEARS = 50
 
@@ -78,7 +78,7 @@ class Simulation:
 
     def kept(self) -> Callable[[Terms], Tally]:
         """A function that prices any floors and any shorter term on the same cells."""
-        kept = [[list(nodes) for nodes in self.batch(n)] for n in range(self.batches_within(_FIRST_PASS // 2))]
+        kept = [[list(nodes) for nodes in self.batch(n)] for n in range(self.batches_within(_FIRST_PASS))]
 
         def price(terms: Terms) -> Tally:
             batches = Batches(terms)

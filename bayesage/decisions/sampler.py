@@ -11,6 +11,7 @@ import numpy as np
 from bayesage.errors import InputError
 from bayesage.forecast.ensemble import Ensemble
 from bayesage.forecast.expose import Exposed, expose
+from bayesage.forecast.factors import factor_axes, factor_remarks
 from bayesage.forecast.life import first_crossing
 from bayesage.forecast.model import Model
 from bayesage.forecast.run import checked_seed
@@ -71,6 +72,11 @@ class Sampler:
             exposed = expose(self.model, use, days)
         except InputError as error:
             raise InputError(f"{where}{error}") from None
+        scope = self.model._ensemble.scope
+        factor_axes(scope, self.factors, strict=True)
+        notes, warnings = factor_remarks(scope, self.factors)
+        self.remarks.notes.extend(notes)
+        self.remarks.warnings.extend(warnings)
         self.uses[label] = exposed
         return exposed
 

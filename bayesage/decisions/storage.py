@@ -21,7 +21,7 @@ from bayesage.usage.use import flag
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_CELLS, _VALUES, _LEAST_DRAWS = 128, 50_000_000, 500
+_CELLS, _VALUES, _LEAST_DRAWS = 128, 20_000_000, 500
 _EARLY_YEARS = (0.02, 0.05, 0.12, 0.25, 0.5)
 
 

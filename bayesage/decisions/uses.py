@@ -124,15 +124,17 @@ def _or_nan(value: float | None) -> float:
 
 
 def _gain(one: EndOfLife, other: EndOfLife) -> dict[str, float]:
-    """A life past the horizon bounds a difference from one side. A quantile is given where both bounds nearly agree."""
+    """A life past the horizon only bounds a difference. The band takes the outer bounds; the median needs both."""
     if one is other:
         return {f"gain_years_{name}": 0.0 for name in BAND}
-    horizon, gains = one.horizon_years, {}
+    horizon = one.horizon_years
     least, most = np.minimum(one.years, horizon) - other.years, one.years - np.minimum(other.years, horizon)
-    for name, share in BAND.items():
-        low, high = (_or_nan(finite_quantile(bound, share)) for bound in (least, most))
-        gains[f"gain_years_{name}"] = (low + high) / 2 if high - low <= 0.01 * horizon else np.nan
-    return gains
+    low, high = (_or_nan(finite_quantile(bound, 0.5)) for bound in (least, most))
+    return {
+        "gain_years_q05": _or_nan(finite_quantile(least, 0.05)),
+        "gain_years_q50": (low + high) / 2 if high - low <= 0.02 * horizon else np.nan,
+        "gain_years_q95": _or_nan(finite_quantile(most, 0.95)),
+    }
 
 
 def _remark(sampler: Sampler, lives: Mapping[str, EndOfLife], final: Mapping[str, np.ndarray]) -> None:
@@ -144,5 +146,6 @@ def _remark(sampler: Sampler, lives: Mapping[str, EndOfLife], final: Mapping[str
         elif (neither := np.mean(np.isinf(life.years) & np.isinf(other.years))) >= 0.01:
             sampler.remarks.notes.append(
                 f"In {percent(neither)} of draws neither {name} nor {first} gets to end of life within "
-                f"{life.horizon_years:g} years; there the higher SOH counts as outlasting. Raise years to look further."
+                f"{life.horizon_years:g} years; there the higher SOH counts as outlasting, and the band of the "
+                "difference allows for any outcome. Raise years to look further."
             )
