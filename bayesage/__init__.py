@@ -56,12 +56,18 @@ _HOMES = {
     "load_circuit": "circuit.circuit",
     "route_study": "circuit.routes",
     # report
+    "Report": "reporting.result",
+    "analyse": "reporting.run",
+    "demo": "reporting.run",
+    "report": "reporting.run",
 }
 
-__all__ = sorted(_HOMES)
+__all__ = sorted([*_HOMES, "plots"])
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module("bayesage.plots")
     if name not in _HOMES:
         raise AttributeError(f"module 'bayesage' has no attribute {name!r}")
     return getattr(import_module(f"bayesage.{_HOMES[name]}"), name)

@@ -12,6 +12,8 @@ from bayesage.errors import InputError
 # Each module has a `register(app)`. The order is that of `--help`.
 _COMMAND_MODULES: tuple[str, ...] = (
     # main job
+    "analyse",
+    "report",
     # files
     "check",
     # fitting

@@ -80,6 +80,10 @@ def takes_fit(*only: str) -> Callable[[Callable[..., None]], Callable[..., None]
     return decorate
 
 
+def command_line() -> str:
+    return shlex.join(["bayesage", *sys.argv[1:]])
+
+
 def with_command(fit: "Fit") -> "Fit":
     """The fit, with the command line that made it on record."""
-    return replace(fit, _record=replace(fit._record, command=shlex.join(["bayesage", *sys.argv[1:]])))
+    return replace(fit, _record=replace(fit._record, command=command_line()))

@@ -19,6 +19,8 @@ from bayesage.laws import Prior, Scales, Shrunk
 from bayesage.units import QUANTILES
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from bayesage.forecast.card import Card
 
 
@@ -93,6 +95,13 @@ class Fit(Model):
         shrunk = [name for name in record.parameters if isinstance(record.priors[name], Shrunk)]
         frame["kept"] = (frame["q05"] * frame["q95"] > 0).astype("boolean").where(frame.index.isin(shrunk))
         return frame
+
+    def plot(self) -> "Figure":
+        """The check-ups by condition, over the median and the 90 % band of a new cell there."""
+        from bayesage.inference.replicates import replicates
+        from bayesage.plots.fitted import plot_cells
+
+        return plot_cells(replicates(self).conditions)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one NetCDF file, which ArviZ opens too."""

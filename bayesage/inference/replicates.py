@@ -1,0 +1,147 @@
+"""The fitted cells beside what the fit expects of a new cell in their place.
+
+A cell that is continued from its own check-ups always agrees with them, so that would check nothing.
+"""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayesage.forecast.duty import UNIT_WORDS
+from bayesage.forecast.ensemble import Ensemble
+from bayesage.forecast.scope import Scope
+from bayesage.forecast.timelines import continue_cells, on_model_clocks
+from bayesage.units import STRESSES
+
+if TYPE_CHECKING:
+    from bayesage.inference.fit import Fit
+
+_DRAWS, _MOST_CELLS, _MOST_ROWS, _FEWEST_FOR_A_CURVE = 200, 400, 32, 4
+_BAND = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
+
+# Each stress in words, and the step within which two cells count as one condition.
+_STRESS = {
+    "temperature_c": ("{:g} °C", 1.0),
+    "soc_mean": ("SOC {:g}", 0.005),
+    "dod": ("DOD {:g}", 0.01),
+    "c_charge": ("{:g}C in", 0.005),
+    "c_discharge": ("{:g}C out", 0.005),
+}
+
+
+@dataclass(frozen=True)
+class Condition:
+    """``checkups`` has ``cell``, ``age``, ``soh`` and ``outlier``. ``band`` has ``age`` and a new cell's quantiles; it
+    is empty where none of the condition's cells was replicated."""
+
+    label: str
+    clock: str
+    checkups: pd.DataFrame
+    band: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """``rows`` are the check-ups that were replicated, all of them unless the table is large.
+
+    Each has the quantiles of a new cell's reading, the share of such readings that are ``below`` it, its ``residual``
+    in standard deviations, and how far ``along`` its cell's test it is. ``law`` is the SOH by the law alone.
+    """
+
+    conditions: tuple[Condition, ...]
+    rows: pd.DataFrame
+
+
+def _labels(scope: Scope, table: pd.DataFrame) -> pd.Series:
+    """Each cell's condition in words, with the cells in order of condition."""
+    by_cell = table.groupby("cell", sort=False)
+    aged = table[(table["days"] + table["cycling"] > 0) | (by_cell["cell"].transform("size") == 1)]
+    stress = aged.groupby("cell")[list(STRESSES)].median().reindex(by_cell.size().index).fillna(0.0)
+    stress = pd.DataFrame({name: (stress[name] / step).round() * step + 0.0 for name, (_, step) in _STRESS.items()})
+    stress.insert(0, "cycled", (by_cell["cycling"].max() > 0) & scope.sees_cycling)
+    levels = by_cell[list(scope.factors)].last()
+    mixed = stress["cycled"].nunique() > 1
+
+    def label(cell: str, row: dict[str, float]) -> str:
+        stored = mixed and not row["cycled"]
+        names = [name for name in STRESSES[: 2 if stored else 5] if name in scope.modelled]
+        words = ["stored"] * stored + [_STRESS[name][0].format(round(row[name], 3)) for name in names]
+        words += [f"{name} {levels.at[cell, name]}" for name in scope.factors]
+        return ", ".join(words) or ("cycled" if mixed else "all cells")
+
+    ordered = stress.sort_values(list(stress), kind="stable").to_dict("index")
+    return pd.Series({cell: label(cell, row) for cell, row in ordered.items()})
+
+
+def _thinned(table: pd.DataFrame, cells: pd.Index) -> pd.DataFrame:
+    """Some of the cells, and some rows of each. A row that ends a stress stays, so the cell's history is the same."""
+    rows = table[table["cell"].isin(cells[np.linspace(0, len(cells) - 1, min(len(cells), _MOST_CELLS)).astype(int)])]
+    by_cell = rows.groupby("cell", sort=False)
+    place, count = by_cell.cumcount(), by_cell["cell"].transform("size")
+    stress = rows[list(STRESSES)].round({"temperature_c": 0}).round(2)
+    ends_a_stress = (stress != stress.shift(-1)).any(axis=1)
+    # Measured stress changes at every row, and there an even sample stands for it well enough.
+    ends_a_stress &= ends_a_stress.groupby(rows["cell"]).transform("sum") <= _MOST_ROWS
+    return rows[((count - 1 - place) % -(-count // _MOST_ROWS) == 0) | (place == 0) | ends_a_stress]
+
+
+def _typical_course(rows: pd.DataFrame, clock: str, name: str) -> pd.DataFrame:
+    """A made-up cell at the typical pace of units that have too few readings to trace a band."""
+    oldest = rows.loc[rows[clock].idxmax()]
+    course = pd.DataFrame([oldest] * 16).reset_index(drop=True).assign(cell=name, soh=np.nan)
+    aged = rows[rows[clock] > 0]
+    for column in ("days", "cycling"):
+        pace = (aged[column] / aged[clock]).median() if len(aged) else 0.0
+        course[column] = pace * oldest[clock] * np.linspace(0, 1, len(course)) ** 1.5
+    return course
+
+
+def _replicated(ensemble: Ensemble, asked: pd.DataFrame) -> pd.DataFrame:
+    assert ensemble.scatter
+    found = pd.DataFrame(np.nan, index=range(len(asked)), columns=[*_BAND, "below", "law"])
+    soh = asked["soh"].to_numpy()
+    for batch in continue_cells(ensemble, asked, measured="each", independent=True):
+        below = ((batch.soh < soh[batch.rows]).sum(axis=0) + 0.5) / (len(ensemble) + 1)
+        found.iloc[batch.rows, :4] = np.column_stack([*np.quantile(batch.soh, list(_BAND.values()), axis=0), below])
+    errors = {name: 0 * getattr(ensemble.scatter, name) for name in ("common", "nearby", "local", "knee_chance")}
+    for batch in continue_cells(replace(ensemble, scatter=replace(ensemble.scatter, **errors), quiet=True), asked):
+        found.iloc[batch.rows, 4] = np.median(batch.soh, axis=0)
+    return pd.concat([asked, found], axis=1)
+
+
+def replicates(fit: "Fit") -> Replicates:
+    ensemble, scope = fit._ensemble.take(_DRAWS), fit._ensemble.scope
+    assert ensemble.scatter
+    table = on_model_clocks(scope, fit.data).assign(outlier=fit.data["outlier"].to_numpy(bool))
+    table["first"] = ~table["cell"].duplicated()
+    labels = _labels(scope, table)
+    sample = _thinned(table, labels.index)
+    groups = dict(list(table.groupby(table["cell"].map(labels))))
+    sampled = dict(list(sample.groupby(sample["cell"].map(labels))))
+    guides, clocks, parts = {}, {}, [sample]
+    for label, rows in groups.items():
+        clock = clocks[label] = "cycling" if scope.sees_cycling and rows["cycling"].max() > 0 else "days"
+        if label in sampled:
+            guides[label] = sampled[label].at[sampled[label][clock].idxmax(), "cell"]
+            if (sampled[label]["cell"] == guides[label]).sum() < _FEWEST_FOR_A_CURVE:
+                guides[label] = f"\0{label}"
+                parts.append(_typical_course(rows, clock, guides[label]))
+    found = _replicated(ensemble, pd.concat(parts, ignore_index=True))
+
+    conditions = []
+    for label in labels.unique():
+        clock, band = clocks[label], found[found["cell"] == guides.get(label)]
+        checkups, band = (rows.rename(columns={clock: "age"}) for rows in (groups[label], band))
+        unit = "days" if clock == "days" else UNIT_WORDS[scope.cycle_unit]
+        conditions.append(Condition(label, unit, checkups[["cell", "age", "soh", "outlier"]], band[["age", *_BAND]]))
+
+    age = found["days"] * scope.sees_storage + found["cycling"] * scope.sees_cycling
+    lone = found.groupby("cell")["cell"].transform("size") == 1
+    # A cell's first reading is what its others are relative to, so it is right by construction.
+    reference = ensemble.scatter.anchored & ((age == 0) | (found["first"].astype(bool) & ~lone & (found["soh"] == 1)))
+    side = np.where(found["soh"] < found["q50"], found["q50"] - found["q05"], found["q95"] - found["q50"])
+    found["residual"] = (found["soh"] - found["q50"]) / np.maximum(side / 1.645, 1e-6)
+    found["along"] = age / age.groupby(found["cell"]).transform("max").where(~lone, age.max())
+    return Replicates(tuple(conditions), found[found["soh"].notna() & ~reference].reset_index(drop=True))

@@ -1,0 +1,103 @@
+"""The first screen: the life, whether to trust it, and what would narrow it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesage.forecast.duty import UNIT_WORDS
+from bayesage.forecast.life import percent, spoken_years
+from bayesage.reporting.sources import REMEDIES
+from bayesage.reporting.study import Study
+from bayesage.reporting.verdicts import Check, Verdict, counted, duration, rounded, share, worst
+from bayesage.units import DAYS_PER_YEAR
+
+SIMULATED = "These cells are simulated. The figures describe no real battery."
+_TRUST = {
+    "pass": "Yes. Every check passes.",
+    "caution": "With care. Plan on the band, not on the middle figure.",
+    "fail": "No. Do not decide on it until what failed is put right.",
+}
+
+# Warnings that the check on the tests' reach already puts in plain words.
+_ABOUT_REACH = ("from there the forecast extrapolates", "no tested cell went below")
+
+
+@dataclass(frozen=True)
+class Answer:
+    """``reasons`` are for the ``trust``, the gravest first."""
+
+    headline: str
+    details: tuple[str, ...]
+    use: str
+    verdict: Verdict
+    trust: str
+    reasons: tuple[str, ...]
+    narrowing: str
+
+
+def _in_cycling(study: Study, years: float) -> str | None:
+    """An age as the cycling done by then, in the fit's own unit."""
+    frame, unit = study.forecast.to_frame(), study.fit._ensemble.scope.cycle_unit
+    done = np.interp(years * DAYS_PER_YEAR, frame["days"], frame[unit])
+    return f"{rounded(done)} {UNIT_WORDS[unit]}" if done > 0 else None
+
+
+def _life(study: Study) -> tuple[str, list[str]]:
+    forecast, life = study.forecast, study.forecast.eol()
+    health, horizon = f"{100 * life.threshold:g} % health", life.horizon_years
+    # Without days in the data, years are only the cycles over a duty that may be arbitrary.
+    by_cycles = not study.fit._ensemble.scope.sees_storage
+
+    def age(years: float) -> str:
+        return (by_cycles and _in_cycling(study, years)) or duration(years)
+
+    if life.q50 is None:
+        last = forecast.to_frame().iloc[-1]
+        early = "" if life.q05 is None else f", and one in 20 within {age(life.q05)}"
+        return f"A typical cell is still above {health} after {age(horizon)}.", [
+            f"It then has {share(last['soh_q50'])} health, and nine cells in ten have between "
+            f"{share(last['soh_q05'])} and {share(last['soh_q95'])}.",
+            f"The chance that a cell gets to {health} by then is {percent(life.probability)}{early}.",
+        ]
+    low = age(life.q05 or 0.0)
+    details = [
+        f"There is a 90 % chance that a cell lasts between {low} and {age(life.q95)}."
+        if life.q95
+        else f"There is a 95 % chance that a cell lasts at least {low}, and {percent(1 - life.probability)} that it "
+        f"outlasts {age(horizon)}."
+    ]
+    if other := duration(life.q50) if by_cycles else _in_cycling(study, life.q50):
+        details.append(f"At this use, the typical life is {other}.")
+    return f"A typical cell lasts {age(life.q50)} to {health}.", details
+
+
+def _reasons(study: Study, checks: Sequence[Check], warnings: Sequence[str]) -> list[str]:
+    convergence = study.fit.convergence
+    said = convergence.warnings if convergence else ()
+    fresh = [text for text in warnings if text not in said and not any(words in text for words in _ABOUT_REACH)]
+    failed, doubtful = ([check.finding for check in checks if check.verdict == v] for v in ("fail", "caution"))
+    return [*failed, *doubtful[:1], *fresh, *doubtful[1:]]
+
+
+def answer(study: Study, checks: Sequence[Check], warnings: Sequence[str]) -> Answer:
+    forecast, data, largest = study.forecast, study.fit.data, study.sources.largest
+    headline, details = _life(study)
+    if forecast.resistance_threshold:
+        details.append(f"Life to {forecast.resistance_threshold:g} × resistance: {forecast.eol_resistance()}.")
+    if forecast.unserved:
+        details.append(f"It serves the load for {forecast.unserved}.")
+    use = ", ".join([forecast.use, *(f"{name} {level}" for name, level in study.question.factors.items())])
+    if not study.question.states_a_use:
+        use += ". No use was stated, so this is a typical condition of the data, which may not be your service"
+    reasons = _reasons(study, checks, warnings)
+    verdict = "caution" if reasons and worst(checks) == "pass" else worst(checks)
+    if not reasons:
+        size = f"{counted(len(data), 'check-up')} of {counted(data['cell'].nunique(), 'cell')}"
+        reasons = [f"The fit converged, and describes its {size}.", study.checks["evidence"][0].finding]
+    band = "band" if study.sources.of_life else f"band at {spoken_years(forecast.horizon_years)}"
+    narrowing = (
+        f"{REMEDIES[largest['source']]} The largest source of uncertainty is {largest['source'].lower()}; "
+        f"without it the {band} would be about {share(largest['narrower'])} narrower."
+    )
+    return Answer(headline, tuple(details), f"{use}.", verdict, _TRUST[verdict], tuple(reasons), narrowing)

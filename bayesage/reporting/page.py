@@ -1,0 +1,62 @@
+"""The report as one HTML page that needs no other file."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import jinja2
+import numpy as np
+
+from bayesage import __version__
+from bayesage.forecast.life import percent
+from bayesage.reporting import tabulate
+from bayesage.reporting.answer import SIMULATED
+from bayesage.reporting.pictures import cell_pictures, pictures
+from bayesage.reporting.question import telling_years
+from bayesage.reporting.verdicts import duration, share
+from bayesage.units import DAYS_PER_YEAR
+
+if TYPE_CHECKING:
+    from bayesage.reporting.result import Report
+
+
+def render(report: "Report") -> str:
+    study, fit, forecast = report._study, report.fit, report.forecast
+    years, warranty, validation = telling_years(forecast), report.warranty, report.validation
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayesage.reporting"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = templates.get_template("report.html").render(
+        version=__version__,
+        title=Path(fit._record.source).name,
+        simulated=SIMULATED if study.simulated else "",
+        answer=report._answer,
+        checks=report._checks,
+        notes=report.notes,
+        warnings=report.warnings,
+        pictures=pictures(study, warranty),
+        cells=cell_pictures(study),
+        replicated=(study.replicates.rows["cell"].nunique(), fit.data["cell"].nunique()),
+        scope=fit._ensemble.scope,
+        age=duration(years),
+        knee=percent(float(np.interp(years * DAYS_PER_YEAR, forecast.days, forecast.knee_probability))),
+        stored=share(forecast.to_dict()["storage_share"]),
+        ranked_at=duration(study.influence.years),
+        outcome="life, in years" if study.sources.of_life else f"the loss by {duration(years)}, in points of SOH",
+        correlation=f"{study.pairs['correlation'][0]:+.2f}" if len(study.pairs) else "",
+        data=tabulate.data_facts(study),
+        stresses=tabulate.tested_stresses(fit),
+        by_age=tabulate.by_age(study),
+        ranking=tabulate.ranking(study),
+        sources=tabulate.sources(study),
+        coefficients=tabulate.coefficients(study),
+        laws=tabulate.laws(fit),
+        warranty=warranty and tabulate.labelled_lines(warranty.summary()),
+        validation=validation and tabulate.of_frame(validation.to_frame()),
+        provenance=tabulate.provenance(study, report._command),
+    )
+    # A file's name may hold bytes that are no text at all.
+    return page.encode(errors="replace").decode()

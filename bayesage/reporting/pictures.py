@@ -1,0 +1,84 @@
+"""The page's plots, as images inside it.
+
+Each is narrow enough to read on a phone, and the page sets them side by side where there is room. An SVG in an
+``img`` can run no script and fetch nothing, whatever text it holds.
+"""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from bayesage.plots import drivers, fitted, posterior
+from bayesage.reporting import figures
+from bayesage.reporting.sampler_checks import SHIFT_LIMIT
+from bayesage.reporting.study import Study
+
+if TYPE_CHECKING:
+    from bayesage.decisions.warranty import Warranty
+
+_SIZE = (4.8, 3.2)
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "bayesage", "font.size": 10.0, "font.sans-serif": ["DejaVu Sans"]}
+
+
+@dataclass(frozen=True)
+class Picture:
+    source: str
+    width: int
+    height: int
+
+
+def picture(draw: Callable[..., Any], size: tuple[float, float] = _SIZE, font: float = 10.0) -> Picture:
+    from matplotlib import style
+    from matplotlib.figure import Figure
+
+    # The browser supplies the letters that Matplotlib's font lacks, so its warnings about them do not apply.
+    with style.context(["default", _STYLE | {"font.size": font}]), warnings.catch_warnings(action="ignore"):
+        figure, file = Figure(figsize=size, layout="constrained"), io.BytesIO()
+        draw(ax=(ax := figure.add_subplot()))
+        # The caption says it, and wraps better.
+        ax.set_title("", loc="left")
+        figure.savefig(file, format="svg", dpi=170, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return Picture(
+        f"data:image/svg+xml;base64,{base64.b64encode(file.getvalue()).decode()}", *(int(96 * x) for x in size)
+    )
+
+
+def cell_pictures(study: Study) -> list[tuple[str, Picture]]:
+    groups = fitted.panels(study.replicates.conditions)
+    size = fitted.panel_size(groups)
+    return [
+        ("; ".join(condition.label for condition in group[:6]), picture(partial(fitted.plot_panel, group), size, 9.0))
+        for group in groups
+    ]
+
+
+def pictures(study: Study, warranty: "Warranty | None") -> dict[str, Picture]:
+    fit, forecast, rows, ranking = study.fit, study.forecast, study.replicates.rows, study.influence.ranking
+    scope, tall = fit._ensemble.scope, posterior.rows_size(len(study.priors) + 1)
+    plots: dict[str, Any] = {
+        "fade": partial(figures.fade, forecast),
+        "end_of_life": partial(figures.end_of_life, forecast),
+        "knee": partial(figures.knee, forecast),
+        "causes": scope.sees_storage and scope.sees_cycling and partial(figures.causes, forecast),
+        "stresses": len(ranking) and partial(drivers.plot_stresses, ranking),
+        "uncertainty": partial(drivers.plot_sources, study.sources.table, study.sources.label),
+        "predictive": partial(fitted.plot_predictive, rows),
+        "residuals": partial(fitted.plot_residuals, rows),
+        "ranks": fit.convergence and partial(figures.ranks, fit),
+        "energy": fit.convergence and partial(figures.energy, fit),
+        "priors": partial(posterior.plot_priors, study.priors),
+        "sensitivity": partial(posterior.plot_sensitivity, figures.shifts_of(study), SHIFT_LIMIT),
+        "pair": len(study.pairs) and partial(figures.pair, fit),
+        "warranty": warranty and warranty.plot,
+    }
+    sizes = {
+        "priors": tall,
+        "sensitivity": tall,
+        "stresses": (4.8, 1.2 + 0.4 * len(ranking)),
+        "uncertainty": (4.8, 2.6),
+    }
+    return {name: picture(draw, sizes.get(name, _SIZE)) for name, draw in plots.items() if draw}

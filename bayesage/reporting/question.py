@@ -1,0 +1,72 @@
+"""What a report is asked: a use, and what counts as the end of life."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bayesage.forecast.course import Course
+from bayesage.forecast.effects import draw_cells
+from bayesage.forecast.ensemble import Ensemble
+from bayesage.forecast.factors import factor_axes
+from bayesage.forecast.model import Model
+from bayesage.forecast.result import Forecast, checked_growth, checked_soh
+from bayesage.forecast.run import checked_seed
+from bayesage.forecast.scope import Scope
+from bayesage.laws import Exposure, Law
+from bayesage.limits import check_years
+from bayesage.usage.pattern import Remarks
+from bayesage.usage.use import Use
+
+
+@dataclass(frozen=True)
+class Question:
+    phases: tuple[Use, ...]
+    years: float | None = None
+    eol: float = 0.8
+    eol_resistance: float | None = None
+    factors: Mapping[str, str | float] = field(default_factory=dict)
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        checked_soh(self.eol)
+        checked_seed(self.seed)
+        if self.years is not None:
+            check_years(self.years)
+        if self.eol_resistance is not None:
+            checked_growth(self.eol_resistance)
+
+    @property
+    def states_a_use(self) -> bool:
+        return any(phase.stated().keys() - {"reading"} for phase in self.phases)
+
+    def check_against(self, law: Law, scope: Scope) -> None:
+        """Refuse what a fit with this scope could not answer."""
+        Course.of(law, scope, self.phases, Remarks())
+        factor_axes(scope, self.factors)
+
+    def forecast(self, model: Model) -> Forecast:
+        return model.forecast(
+            self.phases,
+            years=self.years,
+            eol=self.eol,
+            eol_resistance=self.eol_resistance,
+            factors=self.factors or None,
+            seed=self.seed,
+        )
+
+    def soh(self, ensemble: Ensemble, exposure: Exposure, *, spread: bool) -> np.ndarray:
+        """``[draw, interval]`` for a new cell or, without ``spread``, for a typical one."""
+        white, scale = draw_cells(len(ensemble), 1, self.seed, 0)
+        axes = factor_axes(ensemble.scope, self.factors)[None]
+        return ensemble.run(exposure, axes, (white * spread, scale), None, [self.seed, 3, 0], None).soh[:, 0]
+
+
+def without_unseen_knee(ensemble: Ensemble) -> Ensemble:
+    assert ensemble.scatter
+    return replace(ensemble, scatter=replace(ensemble.scatter, knee_chance=np.zeros(2)))
+
+
+def telling_years(forecast: Forecast) -> float:
+    """The age that the answer is about: the median end of life, or the horizon if that comes first."""
+    return forecast.eol().q50 or forecast.horizon_years

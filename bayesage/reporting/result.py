@@ -1,0 +1,91 @@
+"""A report: the answer, the checks behind it, and the page."""
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayesage.files import write_text
+from bayesage.forecast.result import Forecast
+from bayesage.inference.fit import Fit
+from bayesage.reporting.answer import SIMULATED, Answer, answer
+from bayesage.reporting.page import render
+from bayesage.reporting.study import Study
+from bayesage.reporting.verdicts import Check, Verdict
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bayesage.decisions.warranty import Warranty
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Report:
+    """What `report` and `analyse` found. ``warranty`` and ``validation`` are None unless they were asked for."""
+
+    warranty: "Warranty | None"
+    validation: Any
+    _study: Study
+    _command: str
+
+    @property
+    def fit(self) -> Fit:
+        return self._study.fit
+
+    @property
+    def forecast(self) -> Forecast:
+        return self._study.forecast
+
+    @property
+    def verdict(self) -> Verdict:
+        """``"pass"``, ``"caution"`` or ``"fail"``: the worst of the checks. A warning is at least a caution."""
+        return self._answer.verdict
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self._remarks("notes")
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._remarks("warnings")
+
+    def _remarks(self, kind: str) -> tuple[str, ...]:
+        found = list(getattr(self.forecast, kind))
+        for label, result in (("Warranty", self.warranty), ("Validation", self.validation)):
+            found += [f"{label}: {text}" for text in getattr(result, kind, ()) if text not in found]
+        return tuple(found)
+
+    @cached_property
+    def _checks(self) -> dict[str, list[Check]]:
+        return self._study.checks
+
+    @cached_property
+    def _answer(self) -> Answer:
+        checks = [check for group in self._checks.values() for check in group]
+        return answer(self._study, checks, self.forecast.warnings)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a check, with its ``verdict``, ``finding`` and ``remedy``."""
+        rows = [asdict(check) for group in self._checks.values() for check in group]
+        return pd.DataFrame(rows).set_index("name").rename_axis("check")
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The forecast's fan. The page's other plots are in ``bayesage.plots``."""
+        return self.forecast.plot(ax)
+
+    def summary(self) -> str:
+        """The page's first screen, as text."""
+        found = self._answer
+        lines = [SIMULATED, ""] * self._study.simulated + [found.headline, *found.details, f"Use: {found.use}", ""]
+        lines += [f"Can you trust it? {found.trust}", *(f"- {reason}" for reason in found.reasons), ""]
+        lines.append(f"What would narrow it most? {found.narrowing}")
+        return "\n".join(lines + (["", self.warranty.summary()] if self.warranty else []))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the page: one HTML file that works offline."""
+        write_text(render(self), path)
+
+    def __repr__(self) -> str:
+        return self.summary()

@@ -1,0 +1,168 @@
+"""The main job, from a table or from a fit to a report."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+import bayesage
+from bayesage.bundled import DATA
+from bayesage.decisions.sheet import SheetSource
+from bayesage.decisions.terms import read_terms
+from bayesage.decisions.warranty import warranty
+from bayesage.errors import InputError
+from bayesage.files import atomic, check_output, write_csv
+from bayesage.inference import fitting
+from bayesage.inference.borrowing import Borrowed
+from bayesage.inference.fit import Fit
+from bayesage.inference.loading import load
+from bayesage.laws import get_law
+from bayesage.reporting.question import Question
+from bayesage.reporting.result import Report
+from bayesage.reporting.study import Study
+from bayesage.tables import Checkups, ReadOptions, Source
+from bayesage.usage.use import Usage, flag, phases_from
+
+EXAMPLE = DATA / "simulated-checkups.csv"
+OUTPUTS = ("fit.nc", "forecast.csv", "report.html")
+_EXAMPLE_USE = {"temperature_c": 25, "soc_mean": 0.5, "dod": 0.8, "c_charge": 0.5, "efc_per_day": 1}
+_FIT_OPTIONS = ("law", "priors", "prior_from", "resistance", "method", "draws", "chains", "progress")
+
+Levels = Mapping[str, str | float | None]
+
+
+def _files_read(use: Usage | None, question: Question, terms: SheetSource | None) -> list[Any]:
+    uses = [*question.phases, *(usage.use for usage in (read_terms(terms).usages if terms is not None else ()))]
+    return [use, terms, *(path for one in uses for path in one.files)]
+
+
+def _studied(fit: Fit, question: Question, terms: SheetSource | None, validate: bool, command: str) -> Report:
+    study = Study(fit, question)
+    # Whatever cannot be answered is refused here, ahead of the slow parts.
+    study.forecast  # noqa: B018
+    return Report(
+        warranty=None if terms is None else warranty(fit, terms, seed=question.seed),
+        validation=bayesage.validate(fit) if validate else None,
+        _study=study,
+        _command=command,
+    )
+
+
+def report(
+    fit: Fit | str | PathLike[str],
+    path: str | PathLike[str] | None = None,
+    *,
+    use: Usage | None = None,
+    years: float | None = None,
+    eol: float = 0.8,
+    eol_resistance: float | None = None,
+    factors: Mapping[str, str | float] | None = None,
+    terms: SheetSource | None = None,
+    validate: bool = False,
+    seed: int = 0,
+    _command: str = "",
+    **settings: Any,
+) -> Report:
+    """Forecast from a fit, check it, and write both as one HTML page at ``path``, if that is given.
+
+    The use and the other keywords are those of `Model.forecast`. ``terms`` also prices a warranty, and ``validate``
+    also scores the fit on held-out check-ups, which takes several refits.
+    """
+    question = Question(phases_from(use, settings), years, eol, eol_resistance, factors or {}, seed)
+    inputs = [fit, *_files_read(use, question, terms)]
+    model = load(fit) if isinstance(fit, str | PathLike) else fit
+    if not isinstance(model, Fit):
+        raise InputError(
+            f"{getattr(model, 'name', type(model).__name__)} is not a fit, so it has no check-ups to report on. Give a "
+            "file that `bayesage fit` wrote; for a card, use `bayesage forecast`."
+        )
+    if path is not None:
+        check_output(path, [*inputs, model._record.source])
+    with threadpool_limits(1):
+        found = _studied(model, question, terms, validate, _command)
+        if path is not None:
+            found.save(path)
+    return found
+
+
+def _rehearse(checkups: Checkups, factors: Sequence[str], options: Mapping[str, Any], *questions: Question) -> None:
+    """Put the questions to the scope that the fit will have, so that a bad one costs no fit."""
+    law, lender = options.get("law"), options.get("prior_from")
+    law = get_law(law) if isinstance(law, str) else law
+    borrowed = None if lender is None else Borrowed.of(lender, law)
+    law = borrowed.law if borrowed else law or get_law(fitting.DEFAULT_LAWS[-1])
+    problem = fitting.set_up(checkups, [law], options.get("priors"), factors, borrowed).problems[0]
+    scope = problem.layout.design.scope
+    for question in questions:
+        question.check_against(law, replace(scope, assumed=(*scope.assumed, *problem.assumed)))
+
+
+@contextmanager
+def _folder(path: Path) -> Iterator[None]:
+    """Make the folder, and take it away again if the work fails."""
+    try:
+        new = [folder for folder in (path, *path.parents) if not folder.exists()]
+        path.mkdir(parents=True, exist_ok=True)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be used as a folder ({cause}); give --out another name.") from None
+    try:
+        yield
+    except BaseException:
+        with suppress(OSError):
+            for folder in new:
+                folder.rmdir()
+        raise
+
+
+def analyse(
+    data: Source | Checkups,
+    out: str | PathLike[str],
+    *,
+    use: Usage | None = None,
+    years: float | None = None,
+    eol: float = 0.8,
+    eol_resistance: float | None = None,
+    factors: Sequence[str] | Levels = (),
+    terms: SheetSource | None = None,
+    validate: bool = False,
+    seed: int = 0,
+    reading: ReadOptions | None = None,
+    _command: str = "",
+    **settings: Any,
+) -> Report:
+    """Fit check-ups, forecast a use, and write ``fit.nc``, ``forecast.csv`` and ``report.html`` in the folder ``out``.
+
+    It takes the keywords of `fit` and of `report`. ``factors`` names further columns, or maps each to the value to
+    forecast for. Earlier outputs are replaced only once all three new ones are ready.
+    """
+    options = {name: settings.pop(name) for name in _FIT_OPTIONS if name in settings}
+    names = [factors] if isinstance(factors, str) else list(factors)
+    levels = {name: at for name, at in factors.items() if at is not None} if isinstance(factors, Mapping) else {}
+    question = Question(phases_from(use, settings), years, eol, eol_resistance, levels, seed)
+    if eol_resistance is not None and not options.get("resistance"):
+        raise InputError(f"{flag('eol_resistance')} needs a fit of resistance; add {flag('resistance')}.")
+    inputs = [data, reading and reading.conditions, options.get("prior_from"), *_files_read(use, question, terms)]
+    with _folder(Path(out)), threadpool_limits(1):
+        paths = [check_output(Path(out) / name, inputs) for name in OUTPUTS]
+        checkups = fitting.read_for_fit(data, names, reading)
+        insured = [Question((usage.use,)) for usage in read_terms(terms).usages] if terms is not None else []
+        if question.states_a_use or levels or insured:
+            _rehearse(checkups, names, options, question, *insured)
+        fit = fitting.fit(checkups, factors=names, seed=seed, **options)
+        fit = replace(fit, _record=replace(fit._record, command=_command))
+        found = _studied(fit, question, terms, validate, _command)
+        with atomic(paths[0]) as saved, atomic(paths[1]) as forecast, atomic(paths[2]) as page:
+            fit.save(saved)
+            write_csv(found.forecast.to_frame(), forecast)
+            found.save(page)
+    return found
+
+
+def demo(out: str | PathLike[str] = "bayesage-demo", *, _command: str = "") -> Report:
+    """`analyse` the bundled simulated cells, for one full cycle a day at 25 °C."""
+    return analyse(EXAMPLE, out, use=_EXAMPLE_USE, _command=_command)

@@ -1,0 +1,74 @@
+"""Where a forecast's uncertainty comes from, and what would narrow it most."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayesage.forecast.expose import age_grid, expose
+from bayesage.forecast.life import first_crossing
+from bayesage.forecast.model import Model
+from bayesage.forecast.result import Forecast
+from bayesage.reporting.question import Question, without_unseen_knee
+from bayesage.units import DAYS_PER_YEAR
+
+# Near the data the coefficients and the law's fitted error offset each other, so apart both would look too large.
+REMEDIES = {
+    "What the tests leave unknown": "Test more cells, at conditions close to this use, and keep them running longer.",
+    "The law's error beyond the tests": "Test at the stress of this use, and keep the present tests running longer.",
+    "Spread between cells": "Screen the cells more tightly, or forecast each from its own check-ups. More tests would "
+    "measure this spread, but not shrink it.",
+    "A knee not yet seen": "Run a few cells on to the end of life, to see whether and when their fade speeds up.",
+}
+_DRAWS, _POINTS = 4000, 64
+
+# Lives are followed this far past the horizon, so that a band that runs off the chart still has a width.
+_OVERRUN = 4.0
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The outcome is the life in years or, where the median cell outlives the horizon, the loss by then in points.
+
+    Each row of ``table`` has the outcome's quantiles with the sources so far, and the share by which the whole band
+    would be ``narrower`` without that source alone. ``outcome`` holds the draws with all sources, on a scale that
+    makes them roughly normal.
+    """
+
+    of_life: bool
+    table: pd.DataFrame
+    outcome: np.ndarray
+
+    @property
+    def label(self) -> str:
+        return "Life (years)" if self.of_life else "Loss (points of SOH)"
+
+    @property
+    def largest(self) -> pd.Series:
+        return self.table.loc[self.table["narrower"].idxmax()]
+
+
+def sources(model: Model, question: Question, forecast: Forecast) -> Sources:
+    """Switch the sources on in turn, on the same draws. Each one's part is the change that it makes, draw by draw."""
+    of_life = bool(forecast.eol().q50)
+    years = forecast.horizon_years * (_OVERRUN if of_life else 1.0)
+    exposed = expose(model, question.phases, age_grid(years * DAYS_PER_YEAR, _POINTS))
+    whole = model._ensemble.take(_DRAWS)
+    smooth = without_unseen_knee(whole)
+
+    def outcome(soh: np.ndarray) -> np.ndarray:
+        if not of_life:
+            return 100 * (1 - soh[:, -1])
+        return np.minimum(first_crossing(exposed.days, exposed.efc, soh, question.eol)[0], years)
+
+    steps = ((replace(smooth, quiet=True), False), (smooth, False), (smooth, True), (whole, True))
+    values = np.array([outcome(question.soh(one, exposed.exposure, spread=spread)) for one, spread in steps])
+    # Sources multiply, so they are taken apart on a logarithmic scale; this one also takes a gain in capacity.
+    unit = max(0.1 * float(np.median(np.abs(values[-1]))), 1e-9)
+    scaled = np.arcsinh(values / unit)
+    parts = np.diff(scaled, axis=0, prepend=np.median(scaled[0]))
+    widths = np.ptp(np.quantile(np.sinh(np.vstack([scaled[-1] - parts, scaled[-1]])), [0.05, 0.95], axis=1), axis=0)
+    table = pd.DataFrame(np.quantile(values, [0.05, 0.5, 0.95], axis=1).T, columns=["q05", "q50", "q95"])
+    table.insert(0, "source", list(REMEDIES))
+    table["narrower"] = np.clip(1 - widths[:-1] / max(widths[-1], 1e-12), 0.0, 1.0)
+    return Sources(of_life, table, scaled[-1])

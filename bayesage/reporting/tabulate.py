@@ -1,0 +1,139 @@
+"""The page's tables, as text."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesage.forecast.duty import UNIT_WORDS
+from bayesage.forecast.life import percent
+from bayesage.forecast.tested import tested_range
+from bayesage.inference.fit import Fit
+from bayesage.reporting.influence import STRESS_WORDS
+from bayesage.reporting.study import Study
+from bayesage.reporting.verdicts import duration, rounded, share
+from bayesage.units import DAYS_PER_YEAR
+
+
+@dataclass(frozen=True)
+class Table:
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return f"{value:,}"
+    if isinstance(value, Real):
+        return rounded(float(value)) if np.isfinite(float(value)) else "–"
+    return "–" if value is None or value is pd.NA else str(value)
+
+
+def table(headers: Sequence[str], rows: Iterable[Iterable[Any]]) -> Table:
+    return Table(headers, [[_text(value) for value in row] for row in rows])
+
+
+def of_frame(frame: pd.DataFrame) -> Table:
+    frame = frame.reset_index() if frame.index.name else frame
+    return table([str(name).replace("_", " ").capitalize() for name in frame], frame.itertuples(index=False))
+
+
+def _band(low: float, high: float) -> str:
+    return f"{rounded(low)} to {rounded(high)}"
+
+
+def data_facts(study: Study) -> dict[str, str]:
+    data, scope = study.fit.data, study.fit._ensemble.scope
+    facts = {"Source": study.fit._record.source, "Cells": f"{data['cell'].nunique():,}", "Check-ups": f"{len(data):,}"}
+    facts["Conditions"] = f"{len(study.replicates.conditions):,}"
+    if scope.sees_storage:
+        facts["Longest test"] = f"{rounded(scope.max_days)} days"
+    if scope.sees_cycling:
+        facts["Most cycling"] = f"{rounded(scope.max_cycling)} {UNIT_WORDS[scope.cycle_unit]}"
+    if scope.capacity_ah:
+        facts["Capacity when new"] = f"{scope.capacity_ah:.4g} Ah"
+    return facts | {"State of health": f"{data['soh'].min():.3f} to {data['soh'].max():.3f}", "Law": study.fit.law}
+
+
+def tested_stresses(fit: Fit) -> Table:
+    scope, rows = fit._ensemble.scope, []
+    for name, words in STRESS_WORDS.items():
+        effect = "fitted" if name in scope.modelled else "from a prior" if name in scope.assumed else "left out"
+        rows.append((words, tested_range(scope, name) if name in scope.ranges else "not recorded", effect))
+    for name, span in scope.factors.items():
+        rows.append((name, (", " if isinstance(span[0], str) else " to ").join(map(_text, span)), "fitted"))
+    return table(("Stress", "Tested", "Its effect"), rows)
+
+
+def by_age(study: Study) -> Table:
+    forecast, frame, life = study.forecast, study.forecast.to_frame(), study.forecast.eol()
+    horizon, rows = forecast.horizon_years, []
+    round_ages = [age for age in (1, 2, 3, 5, 8, 10, 15, 20, 25, 30, 50) if age < horizon][-7:]
+    for years in [*(round_ages if horizon > 3 else horizon * np.arange(1, 5) / 5), horizon]:
+        low, middle, high, knee = (
+            float(np.interp(years * DAYS_PER_YEAR, frame["days"], frame[name]))
+            for name in ("soh_q05", "soh_q50", "soh_q95", "knee_probability")
+        )
+        ended = percent(float((life.years <= years).mean()))
+        rows.append((duration(years), f"{middle:.3f}", f"{low:.3f} to {high:.3f}", ended, percent(knee)))
+    return table(("Age", "Median SOH", "90 % band", "At end of life", "Past a knee"), rows)
+
+
+def ranking(study: Study) -> Table:
+    rows = [
+        (
+            row.stress,
+            f"{_text(row.gentlest)} → {_text(row.harshest)}",
+            f"{100 * row.q50:.1f}",
+            f"{100 * row.q05:.1f} to {100 * row.q95:.1f}",
+            percent(row.first),
+        )
+        for row in study.influence.ranking.itertuples()
+    ]
+    return table(("Stress", "Gentlest → harshest", "Extra loss (points)", "90 % band", "Chance it is first"), rows)
+
+
+def sources(study: Study) -> Table:
+    rows = [(row.source, _band(row.q05, row.q95), share(row.narrower)) for row in study.sources.table.itertuples()]
+    return table(("Source", "Band so far", "Without it, narrower by"), rows)
+
+
+def coefficients(study: Study) -> Table:
+    frame, mixing, rows = study.fit.to_frame(), study.mixing, []
+    for name, row in frame.iterrows():
+        mixed = (f"{mixing.at[name, 'r_hat']:.3f}", mixing.at[name, "ess_bulk"]) if name in mixing.index else ("–", "–")
+        rows.append((name, row["q50"], _band(row["q05"], row["q95"]), row["prior"] or "–", *mixed))
+    return table(("Parameter", "Median", "90 % interval", "Prior", "R-hat", "Effective draws"), rows)
+
+
+def laws(fit: Fit) -> Table:
+    best = max((one.total for one in fit._record.evidence), default=0.0)
+    rows = [
+        (one.law, one.held_out, one.checkups, f"{one.total - best:.1f}", one.law == fit.law)
+        for one in fit._record.evidence
+    ]
+    return table(("Law", "Held out", "Check-ups", "Score against the best", "Chosen"), rows)
+
+
+def labelled_lines(summary: str) -> dict[str, str]:
+    """The labelled lines with which a result's summary opens, less the name of the model."""
+    lines = (line.partition(":") for line in summary.split("\n\n")[0].splitlines())
+    return {label: text.strip() for label, _, text in lines if label != "Model"}
+
+
+def provenance(study: Study, command: str) -> dict[str, str]:
+    record, question = study.fit._record, study.question
+    chains, draws = next(iter(record.z.values())).shape
+    asked = {name: value for name, value in vars(question).items() if name != "phases" and value not in (None, {})}
+    facts = {"Data": record.source, "SHA-256 of the table as understood": record.data_sha256}
+    facts["Fit"] = f"law {study.fit.law}, method {record.method}, {chains} × {draws:,} draws, seed {record.seed}"
+    facts["Command"] = record.command or "none; the fit was made in Python"
+    if command and command != record.command:
+        facts["Command for this report"] = command
+    facts["Forecast"] = ", ".join([*map(repr, question.phases), *(f"{name}={value}" for name, value in asked.items())])
+    return facts | {"Versions": ", ".join(f"{name} {number}" for name, number in record.versions.items())}

@@ -1,0 +1,29 @@
+"""Remake data/simulated-checkups.csv, the example behind `bayesage demo`. No cell in it is real."""
+
+import bayesage
+from bayesage.files import write_csv
+from bayesage.reporting.run import EXAMPLE
+
+TRUTH = {
+    "storage_loss": 0.018,
+    "time_exponent": 0.55,
+    "activation_energy": 35e3,
+    "soc_slope": 0.9,
+    "cycling_loss": 0.055,
+    "cycle_exponent": 0.8,
+    "cycling_activation_energy": 12e3,
+    "cycling_soc_slope": 0.3,
+    "dod_exponent": 0.45,
+    "charge_exponent": 0.3,
+    "discharge_exponent": 0.1,
+}
+STORED = [(25, 0.5), (25, 0.9), (45, 0.5), (45, 0.9)]
+CYCLED = [(25, 0.8, 0.5, 2700), (25, 0.8, 1.0, 3200), (25, 0.4, 1.0, 3200), (45, 0.8, 0.5, 2200), (45, 0.4, 1.0, 2700)]
+
+stored = {"days": 540, "efc": 0, "dod": 0, "c_charge": 0, "c_discharge": 0}
+cycled = {"days": 540, "soc_mean": 0.5, "c_discharge": 1.0}
+plan = [stored | {"temperature_c": heat, "soc_mean": soc} for heat, soc in STORED]
+plan += [cycled | {"temperature_c": heat, "dod": dod, "c_charge": rate, "efc": efc} for heat, dod, rate, efc in CYCLED]
+table = bayesage.simulate("power", plan, coefficients=TRUTH, cells=3, checkups=10, noise=0.0015, seed=1)
+columns = ["cell", "days", "efc", "temperature_c", "soc_mean", "dod", "c_charge", "c_discharge", "soh"]
+write_csv(table[columns].round({"days": 0, "efc": 0, "soh": 4}), EXAMPLE)
