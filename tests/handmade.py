@@ -21,7 +21,7 @@ def handmade(
     ``TAIL_DEGREES`` degrees of freedom. Heat acts on both terms at 30 kJ/mol.
     """
     law, tiny = get_law("power"), 1e-7
-    shared = np.exp(unknown * np.random.default_rng(0).standard_normal(draws))
+    shared = np.exp(unknown * np.r_[0, np.random.default_rng(0).standard_normal(draws - 1)])
     values = dict.fromkeys(law.names, 0.0) | {
         "storage_loss": storage * shared,
         "cycling_loss": cycling * shared,

@@ -26,6 +26,7 @@ class Shared(NamedTuple):
     base: Any
     lengths: Any
     whitener: Any
+    mean_correlation: Any
     nearby: Any
     nearby_map: Any
     nearby_field: Any
@@ -48,7 +49,7 @@ def draw_shared(scatter: Scatter, draws: int, seed: int, quiet: bool) -> Shared:
     base = by_set(scatter.common[stored, None], extension.common[:, None]) + normal(extension.unknown, 1)
     shape = np.exp(random.standard_normal((2, draws)) * np.array([[0.4], [0.5]]))
     return Shared(
-        *(base, scatter.lengths[sets], scatter.whitener[sets]),
+        *(base, scatter.lengths[sets], scatter.whitener[sets], scatter.mean_correlation[sets]),
         *(scatter.nearby[stored], extension.nearby[sets], normal(extension.nearby_root, 2 * _WAVES)),
         *(scatter.local[stored], extension.local[sets], normal(extension.local_root, 2 * _WAVES)),
         *(scatter.warp[stored], scatter.initial[stored], _KNEE_WIDTH * shape[0], _KNEE_STEEPNESS * shape[1]),
@@ -84,7 +85,8 @@ def law_error(scatter: Scatter, shared: Shared, site: Any, correlation: Any = No
     """
     own = between_sites(site, scatter.inducing, shared.lengths[..., None, None, :], xp)
     unreached = 1 - ((own @ xp.swapaxes(shared.whitener, -1, -2)) ** 2).sum(axis=-1, keepdims=True)
-    features = (own if correlation is None else correlation) @ xp.swapaxes(shared.whitener, -1, -2)
+    correlation = (own if correlation is None else correlation) - shared.mean_correlation
+    features = correlation @ xp.swapaxes(shared.whitener, -1, -2)
 
     distance = _distances(scatter, site, xp)
     same = xp.exp(-(distance.min(axis=-1, keepdims=True) ** 2) / 2)

@@ -77,6 +77,9 @@ def _losses(law: Law, other: str | None, exposure: Exposure, coefficients: Mappi
 class Ensemble:
     """Everything that a forecast needs of a fit or a card. Each coefficient holds one value a draw.
 
+    The first draw is the central one: a card's printed values, or a fit's posterior median. Medians of the
+    coefficients one by one would not do, since they are tightly correlated.
+
     A published card has no ``scatter``. A ``quiet`` ensemble adds nothing random. No path goes below ``floor``.
     """
 
@@ -110,9 +113,8 @@ class Ensemble:
         )
 
     def point(self) -> "Ensemble":
-        """One draw with no spread: the median of each coefficient, and of the law's fitted error."""
-        medians = {name: np.median(values, keepdims=True) for name, values in self.coefficients.items()}
-        return replace(self, coefficients=medians, scatter=self.scatter and self.scatter.central(), quiet=True)
+        """The central draw alone, with nothing random added."""
+        return replace(self.take(1), scatter=self.scatter and self.scatter.first(1), quiet=True)
 
     def shared(self, seed: int) -> Shared:
         assert self.scatter
@@ -177,7 +179,7 @@ class Ensemble:
         """Paths of many units at once. The exposure is one for all or ``[unit, interval]``, and so are the ``axes``
         of the further factors and the random numbers of the ``cells``. The first of the ``seeds`` is the shared one."""
         if self.law.check:
-            self.law.check(exposure, {name: np.median(values) for name, values in self.coefficients.items()})
+            self.law.check(exposure, {name: values[0] for name, values in self.coefficients.items()})
         pace = self.pace(axes)
         pace = pace[:, 0, 0] if pace is not None and len(axes) == 1 else pace
         parts = _losses(self.law, stand_in(self.law, self.scope), exposure, self.coefficients, pace)

@@ -8,14 +8,21 @@ LEVELS = ("common", "nearby", "condition", "cell")
 SHAPES = ("size", "tilt", "walk", "early", "trend", "late", "smooth")
 
 
-def matern(squared_distance: Any, xp: Any = np) -> Any:
-    distance = xp.sqrt(3 * squared_distance + 1e-12)
-    return (1 + distance) * xp.exp(-distance)
+def _matern(squared_distance: np.ndarray) -> np.ndarray:
+    distance = np.sqrt(3 * squared_distance)
+    return (1 + distance) * np.exp(-distance)
+
+
+def site_correlation(squared_distance: Any, xp: Any = np) -> tuple[Any, Any]:
+    """The Matérn 5/2 correlation, and minus twice its derivative by the squared distance."""
+    distance = xp.sqrt(5 * squared_distance + 1e-12)
+    decay = xp.exp(-distance)
+    return (1 + distance + distance**2 / 3) * decay, 5 / 3 * (1 + distance) * decay
 
 
 def between_sites(left: Any, right: Any, lengths: Any, xp: Any = np) -> Any:
     """``[..., left, right]`` correlations of ``left[..., i, :]`` with ``right[j, :]``."""
-    return matern((((left[..., None, :] - right) / lengths) ** 2).sum(axis=-1), xp)
+    return site_correlation((((left[..., None, :] - right) / lengths) ** 2).sum(axis=-1), xp)[0]
 
 
 def along_age(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -25,18 +32,26 @@ def along_age(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """
     log_a, log_b = (np.log((age + 0.03) / 1.03) for age in (a, b))
     aged_a, aged_b = np.log1p(a), np.log1p(b)
-    # Late wiggles stop growing beyond the tests, or distant paths would be staircases.
-    late = 2 * np.minimum(aged_a, 1.4) * np.minimum(aged_b, 1.4) * matern(((aged_a - aged_b) / 0.5) ** 2)
+    # Trends and late wiggles level off well beyond the tests, which leaves the distant future to the law.
+    trend = 1.8**2 * np.tanh(aged_a / 1.8) * np.tanh(aged_b / 1.8)
     shapes = (
         1.0,
         log_a * log_b,
         np.minimum(log_a, log_b) + np.log(1.03 / 0.03),
         4 / np.sqrt((1 + a / 0.05) * (1 + b / 0.05)),
-        aged_a * aged_b,
-        late,
-        matern(((log_a - log_b) / 1.5) ** 2),
+        trend,
+        2 * trend * _matern(((aged_a - aged_b) / 0.5) ** 2),
+        _matern(((log_a - log_b) / 1.5) ** 2),
     )
     return np.array(np.broadcast_arrays(*shapes))
+
+
+def at_knots(knots: np.ndarray, projector: np.ndarray) -> np.ndarray:
+    """``[level, shape, knot, knot]``. What all conditions have in common averages to nothing over the tested ages,
+    since otherwise it could stand in for the law, whose coefficients would then drift."""
+    kernels = along_age(knots[:, None], knots)
+    centring = np.eye(len(knots)) - projector[0] / projector[0].sum()
+    return np.array([[kernels[0], *(centring @ kernels[1:] @ centring.T)], kernels, kernels, kernels])
 
 
 def position(age: Any, xp: Any = np) -> Any:

@@ -79,10 +79,12 @@ def _over_bins(scatter: Scatter, exposure: Exposure, sites: np.ndarray, anchors:
     return np.stack(found, axis=1)
 
 
-def late_growth(scatter: Scatter, at_knots: np.ndarray, tested_age: np.ndarray) -> np.ndarray:
-    """How much a departure ``[draw, unit, knot]`` grows from the end of the tests to four times that age."""
-    change = interpolation(scatter.knots, 4 * tested_age) - interpolation(scatter.knots, tested_age)
-    return (at_knots * change).sum(axis=-1, keepdims=True)
+def knee_outlook(scatter: Scatter, departures: np.ndarray, tested_age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From ``departures[draw, unit, knot]``: each path's `knee_rank`, and how many times the tested cells' loss it has
+    at their last age. The tests showed no knee by that age, so a path that fades faster gets none by then either."""
+    at_end, later = ((departures * interpolation(scatter.knots, k * tested_age)).sum(axis=-1) for k in (1, 4))
+    growth = later - at_end + np.resize(scatter.growth, len(departures))[:, None]
+    return knee_rank(growth)[..., None], np.exp(np.clip(at_end - np.median(at_end, axis=0), 0, 0.7))[..., None]
 
 
 def lived(
@@ -101,7 +103,7 @@ def lived(
     ``knee`` holds a fitted knee's coefficients, or nothing. Without ``random`` the paths have no noise of any kind.
     """
     draws, (units, anchors, _) = len(slow), route.sites.shape
-    sets, stored = np.arange(draws) % scatter.sets, np.arange(draws) % len(scatter.warp)
+    sets = np.arange(draws) % scatter.sets
     warp, initial, *knee = (value[:, None, None] for value in (shared.warp, shared.initial, *knee))
     typical = scatter.yardstick.typical_loss(route.age)
     started = (route.age > 0) | (not scatter.anchored)
@@ -114,7 +116,7 @@ def lived(
     noise = np.hypot(scatter.noise[:, :1, None], np.hypot(scatter.noise[:, 1:2, None], NOISE_FLOOR) * typical)
 
     white, scale = cells
-    start, since = (tested_loss[..., None] * route.mix).sum(axis=1), np.zeros((1, 1), int)
+    lost, since = np.zeros((1, 1)), np.zeros((1, 1), int)
     if readings is None:
         scale = scale * np.sqrt(spread[:, :1])
         white = white * scale
@@ -130,7 +132,7 @@ def lived(
         update = learn(readings, miss, common_scale, loadings, readings.at(noise), spreads, white, scale, random)
         white, scale, moved, since = update.white, update.scale, moved + update.shift, readings.last
         latest = readings.soh[np.arange(len(size)), readings.interval.argmax(axis=1), None]
-        start = np.maximum(start, np.median(initial) - latest)
+        lost = np.median(initial) - latest
 
     own = by_set(white, scatter.cell_root[:, None])
     moved = moved + typical * route.joined(own[:, :, None, :-1], scatter.knots) + started * own[..., -1:]
@@ -142,10 +144,11 @@ def lived(
         slow = departed(slow, started * scale * noise[sets] * jitter, typical, warp)
 
     loss, past = (slow + bend(slow, *knee, xp=np), slow > knee[0]) if knee else (slow, False)
-    growth = late_growth(scatter, error[:, :, 0] + own[..., :-1], tested_age[:, 0]) + scatter.growth[stored, None, None]
+    rank, faster = knee_outlook(scatter, error[:, :, 0] + own[..., :-1], tested_age[:, 0])
+    start = np.maximum((tested_loss[..., None] * route.mix).sum(axis=1) * faster, lost)
     chance = scatter.knee_chance[0] + route.cycled * (scatter.knee_chance[1] - scatter.knee_chance[0])
     shape = (value[:, None, None] for value in (shared.knee_width, shared.knee_steepness))
-    added, past_unseen = unseen_knee(loss, start, knee_rank(growth), chance, *shape)
+    added, past_unseen = unseen_knee(loss, start, rank, chance, *shape)
     return initial - loss - added, past | past_unseen
 
 

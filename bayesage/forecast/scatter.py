@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesage.forecast.kernels import LEVELS, along_age, between_sites
+from bayesage.forecast.kernels import LEVELS, at_knots, between_sites
 from bayesage.forecast.yardstick import Yardstick
 
 PER_SET = ("sizes", "noise", "lengths")
@@ -70,19 +70,20 @@ class Scatter:
         names = PER_DRAW + (PER_SET if draws < self.sets else ())
         return replace(self, **{name: getattr(self, name)[:draws] for name in names})
 
-    def central(self) -> "Scatter":
-        """One draw in the middle of them all."""
-        return replace(self, **{n: np.median(getattr(self, n), axis=0, keepdims=True) for n in PER_DRAW + PER_SET})
-
     def _covariance(self, level: str) -> np.ndarray:
-        kernels = along_age(self.knots[:, None], self.knots)
-        return np.tensordot(self.sizes[:, LEVELS.index(level)] ** 2, kernels, 1)
+        index = LEVELS.index(level)
+        return np.tensordot(self.sizes[:, index] ** 2, at_knots(self.knots, self.projector)[index], 1)
 
     @cached_property
     def whitener(self) -> np.ndarray:
         """For each set, what turns correlations with the inducing sites into features."""
         correlation = between_sites(self.inducing, self.inducing, self.lengths[:, None, None])
         return np.linalg.inv(np.linalg.cholesky(correlation + INDUCING_JITTER * np.eye(len(self.inducing))))
+
+    @cached_property
+    def mean_correlation(self) -> np.ndarray:
+        """``[set, 1, inducing]``: the average tested condition, about which the nearby level is taken."""
+        return between_sites(self.sites, self.inducing, self.lengths[:, None, None]).mean(axis=1, keepdims=True)
 
     @cached_property
     def cell_root(self) -> np.ndarray:

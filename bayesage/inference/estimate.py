@@ -102,6 +102,8 @@ def _ensemble(
         own = slice(index, None, len(sets))
         residuals = np.array([problem.residuals(row, problem.used)[0] for row in z[own]])
         shared[own], local[own] = problem.factors(variances, mode.tails).drawn(residuals, random)
+    central = problem.residuals(z[0], problem.used)[0]
+    shared[:1], local[:1] = problem.factors(sets[0], mode.tails).drawn(central[None], None)
     parameters, coefficients, growth = curve.describe(z)
     noise, sizes, lengths = problem.variances.values(sets)
     timed_cycling = (
@@ -166,6 +168,7 @@ def estimate(
 
     flat = z.reshape(-1, z.shape[-1])
     chosen = np.resize(random.permutation(flat), (count, flat.shape[1]))
+    chosen[0] = np.median(flat, axis=0)
     ensemble, parameters = _ensemble(
         problem, mode, chosen[:, :size], chosen[:, size:] if method == "exact" else sets, random
     )

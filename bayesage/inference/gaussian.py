@@ -18,7 +18,8 @@ JITTER = 1e-9
 class Covariances(NamedTuple):
     """``own[cell]``, ``local`` and ``common`` are covariances. ``nearby`` covers only the first few basis functions.
 
-    The part of the nearby level that ``features`` do not reach at a condition is added to that condition's own.
+    The part of the nearby level that ``features`` do not reach at a condition is added to that condition's own. The
+    rest is taken about its mean over the conditions, so that the average curve is the law's to explain.
     """
 
     own: Any
@@ -86,12 +87,16 @@ class Factors(NamedTuple):
         weights = self.weights(pull, self.spread(shared, xp))
         return _apply(self.own_inverse, residual) - _apply(self.projector, weights[self.condition])
 
-    def drawn(self, residuals: np.ndarray, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """One draw of the shared effects, and of each condition's own, for each of ``residuals[draw]``."""
+    def drawn(self, residuals: np.ndarray, random: np.random.Generator | None) -> tuple[np.ndarray, np.ndarray]:
+        """One draw of the shared effects, and of each condition's own, for each of ``residuals[draw]``.
+
+        Without ``random``, their means.
+        """
+        normal = random.standard_normal if random else np.zeros
         _, pull, shared = map(np.array, zip(*map(self.eliminate, residuals), strict=True))
-        shared = shared + random.standard_normal(shared.shape) @ _root(self.shared_posterior).T
+        shared = shared + normal(shared.shape) @ _root(self.shared_posterior).T
         from_shared = self.spread(shared)
-        noise = _apply(_root(self.local_posterior), random.standard_normal(pull.shape))
+        noise = _apply(_root(self.local_posterior), normal(pull.shape))
         return shared, self.weights(pull, from_shared) - from_shared + noise
 
 
@@ -107,6 +112,7 @@ def factorise(covariances: Covariances, basis: Any, condition: Any, xp: Any = np
     gram = group_sum(xp.swapaxes(basis, 1, 2) @ projector, condition, len(features), xp)
 
     unreached = (1 - (features**2).sum(axis=1))[:, None, None] * xp.pad(nearby, (0, size - short))
+    features = features - features.mean(axis=0)
     local_inverse, local_log = _invert(local + unreached + JITTER * xp.eye(size), xp)
     local_posterior, posterior_log = _invert(local_inverse + gram, xp)
     reduced = local_inverse @ local_posterior @ gram
@@ -165,13 +171,14 @@ def solve(covariances: Covariances, basis: np.ndarray, condition: np.ndarray, re
 
     moment = f.shared_posterior + np.outer(shared, shared)
     nearby_moment = np.einsum("mamb->ab", moment[:-size, :-size].reshape(count, short, count, short))
-    corner = by_local[:, :short, :short]
-    by_nearby = by_prior(covariances.nearby, nearby_moment, count) + np.tensordot(1 - (f.features**2).sum(1), corner, 1)
+    corner, unreached = by_local[:, :short, :short], 1 - (covariances.features**2).sum(axis=1)
+    by_nearby = by_prior(covariances.nearby, nearby_moment, count) + np.tensordot(unreached, corner, 1)
     by_features = (
         np.einsum("kbma,kba->km", across, f.reduced[:, :, :short])
         - left[:, :short] @ shared[:-size].reshape(count, short).T
-        - 2 * f.features * (corner * covariances.nearby).sum(axis=(1, 2))[:, None]
     )
+    by_features -= by_features.mean(axis=0)
+    by_features -= 2 * covariances.features * (corner * covariances.nearby).sum(axis=(1, 2))[:, None]
     by_common = by_prior(covariances.common, moment[-size:, -size:], 1)
     gradients = Covariances(by_own, by_local.sum(axis=0), by_nearby, by_common, by_features)
     spread_of_own = (explained * covariances.own).sum(axis=(1, 2))

@@ -11,6 +11,7 @@ from bayesage.inference.design import Design
 
 BASIS, NEARBY_BASIS, INDUCING = 8, 6, 18
 _MOST_CONDITIONS = 250
+_CORRECTION_NOISE = 0.1
 TESTED_KNOTS, _LATER_KNOTS = 32, 26
 
 # Rough effects of the stress axes on the logarithm of loss, for each clock, and how far off they may be.
@@ -126,7 +127,7 @@ def layout_of(design: Design) -> Layout:
     condition, sites = _conditions(site)
 
     count = np.bincount(condition)
-    kernel = between_sites(sites, sites, CORRECTION_LENGTH) + np.diag(0.1 / count)
+    kernel = between_sites(sites, sites, CORRECTION_LENGTH) + np.diag(_CORRECTION_NOISE / count)
     correction = np.linalg.solve(kernel, np.bincount(condition, missed - missed.mean()) / count)
     yardstick = replace(yardstick, centres=sites, correction=correction)
     age = design.at_readings(yardstick.locate(totals, design.factors[:, None])[0])

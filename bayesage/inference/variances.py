@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesage.forecast.factors import axis_names
-from bayesage.forecast.kernels import LEVELS, SHAPES, along_age, interpolation
+from bayesage.forecast.kernels import LEVELS, SHAPES, along_age, at_knots, interpolation, site_correlation
 from bayesage.forecast.scatter import INDUCING_JITTER, NOISE_FLOOR, TAIL_DEGREES
 from bayesage.inference.gaussian import Covariances
 from bayesage.inference.layout import NEARBY_BASIS, Layout
@@ -43,7 +43,7 @@ def variance_priors(layout: Layout) -> dict[str, Prior]:
     noise = (0.015 * scales.loss, 0.01, 0.02 * scales.loss if layout.design.anchored else 0.01)
     priors: dict[str, Prior] = {name: LogNormal(size, 1.0) for name, size in zip(NOISES, noise, strict=True)}
     for name, size in zip(SIZES, typical.ravel(), strict=True):
-        priors[name] = LogNormal(float(size), 0.9 if name.startswith("cell") else 1.1)
+        priors[name] = LogNormal(float(size), 0.9)
     for name, varies in zip(length_names(layout), np.ptp(layout.sites, axis=0) > 1e-6, strict=True):
         priors[name] = LogNormal(2.0, 0.6) if varies else Fixed(2.0)
     return priors
@@ -86,7 +86,7 @@ class Variances:
         noises = (eye, eye * typical[:, None] ** 2, np.ones_like(eye))
         shapes = along_age(age[:, :, None], age[:, None]) * typical[:, :, None] * typical[:, None]
         self.own = np.concatenate([noises, shapes])
-        self.shared = layout.projector @ along_age(layout.knots[:, None], layout.knots) @ layout.projector.T
+        self.shared = layout.projector @ at_knots(layout.knots, layout.projector)[:3] @ layout.projector.T
         self.basis = typical[..., None] * (interpolation(layout.knots, age) @ layout.basis)
         self.squared = (layout.sites[:, None] - layout.sites[layout.inducing]) ** 2
         self.inducing = layout.inducing
@@ -102,9 +102,7 @@ class Variances:
         return {name: values[..., self.names.index(name)] for name in self.free}
 
     def _features(self, lengths: Any, xp: Any) -> tuple[Any, Any, Any]:
-        distance = xp.sqrt(3 * self.squared @ lengths**-2 + 1e-12)
-        decay = xp.exp(-distance)
-        correlation = (1 + distance) * decay
+        correlation, decay = site_correlation(self.squared @ lengths**-2, xp)
         root = xp.linalg.cholesky(correlation[self.inducing] + INDUCING_JITTER * np.eye(len(self.inducing)))
         whitener = xp.linalg.inv(root)
         return correlation @ whitener.T, whitener, decay
@@ -113,7 +111,7 @@ class Variances:
         noise, sizes, lengths = self.values(z, xp)
         weights = xp.concatenate([noise**2 + np.array([0, NOISE_FLOOR**2, 0]), sizes[3] ** 2])
         own = xp.tensordot(weights, self.own, 1) * self._reach(factor, used) + np.eye(used.shape[1]) * ~used[:, None]
-        common, nearby, local = xp.tensordot(sizes[:3] ** 2, self.shared, 1)
+        common, nearby, local = (sizes[:3, :, None, None] ** 2 * self.shared).sum(axis=1)
         return Covariances(own, local, nearby[:NEARBY_BASIS, :NEARBY_BASIS], common, self._features(lengths, xp)[0])
 
     @staticmethod
@@ -124,11 +122,11 @@ class Variances:
         noise, sizes, lengths = self.values(z)
         own = np.tensordot(self.own, by.own * self._reach(factor, used), 3)
         nearby = np.pad(by.nearby, (0, len(by.local) - NEARBY_BASIS))
-        shared = np.tensordot(np.array([by.common, nearby, by.local]), self.shared, ((1, 2), (1, 2)))
+        shared = (np.array([by.common, nearby, by.local])[:, None] * self.shared).sum(axis=(2, 3))
         by_sizes = 2 * sizes**2 * np.vstack([shared, own[len(NOISES) :]])
 
         features, whitener, decay = self._features(lengths, np)
         by_correlation = by.features @ whitener
         by_correlation[self.inducing] -= whitener.T @ features.T @ by_correlation / 2
-        by_lengths = 3 * np.tensordot(by_correlation * decay, self.squared, 2) / lengths**2
+        by_lengths = np.tensordot(by_correlation * decay, self.squared, 2) / lengths**2
         return np.r_[2 * noise**2 * own[: len(NOISES)], by_sizes.ravel(), by_lengths] @ self.loading
