@@ -30,7 +30,7 @@ class Continued:
     def of(cls, model: "Model", cell: str | None, history: Any, use: Use, remarks: Remarks) -> "Continued":
         """A cell of the fit, or one of ``history``. ``use`` gives the sizes that convert its clocks."""
         scope = model._ensemble.scope
-        rows = model._checkups_of(str(cell)) if history is None else _rows(cell, history, use, remarks)
+        rows = model._checkups_of(str(cell)) if history is None else _rows(scope, cell, history, use, remarks)
         units = Units.of(scope, use)
         efc, km = (units.convert(1.0, units.model, target) or np.nan for target in ("efc", "odometer_km"))
         if "days" not in rows:
@@ -70,10 +70,14 @@ class Continued:
         return replace(use, **settings)  # type: ignore[arg-type]
 
 
-def _rows(cell: str | None, history: Any, use: Use, remarks: Remarks) -> pd.DataFrame:
+def _rows(scope: Scope, cell: str | None, history: Any, use: Use, remarks: Remarks) -> pd.DataFrame:
+    from bayesage.forecast.predict import read_with_factors
+
     # Where there is a profile, the reading options are for that file.
     reading = use.reading if use.reading and use.profile is None else ReadOptions()
-    checkups = read_checkups(history, replace(reading, nominal_ah=reading.nominal_ah or use.nominal_ah))
+    checkups = read_with_factors(
+        read_checkups, history, replace(reading, nominal_ah=reading.nominal_ah or use.nominal_ah), scope
+    )
     remarks.notes.extend(checkups.notes)
     frame, names = checkups.frame, list(checkups.frame["cell"].unique())
     if (cell is None and len(names) > 1) or (cell is not None and str(cell) not in names):

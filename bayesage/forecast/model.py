@@ -87,19 +87,22 @@ class Model:
         seed: int = 0,
         rule: Rule | None = None,
         factors: Mapping[str, str | float] | None = None,
-        nominal_ah: float | None = None,
-        km_per_efc: float | None = None,
+        **expected: float,
     ) -> "Stepper":
         """The same model one step at a time, for another simulator or an optimiser.
 
-        ``nominal_ah`` or ``km_per_efc`` is needed only by a model that counts cycling in Ah or km.
+        Further keywords state the use to expect, as a constant stress and a duty (see `Use`). It is checked against the
+        tested range, fills in what a step leaves out, and sets how widely cells differ.
         """
         from bayesage.forecast.run import checked_seed, drawn
         from bayesage.forecast.stepping import Stepper
+        from bayesage.usage.pattern import Remarks
         from bayesage.usage.use import Use
 
-        sizes = Use(nominal_ah=nominal_ah, km_per_efc=km_per_efc)
-        return Stepper(drawn(self._ensemble, draws, point), sizes, rule, checked_seed(seed), factors, self.warnings)
+        remarks = Remarks(list(self.notes), list(self.warnings))
+        return Stepper(
+            drawn(self._ensemble, draws, point), Use.from_table(expected), rule, checked_seed(seed), factors, remarks
+        )
 
     def predict(
         self,

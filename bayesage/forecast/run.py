@@ -12,6 +12,7 @@ from bayesage.forecast.continued import Continued
 from bayesage.forecast.course import Course, Lived
 from bayesage.forecast.ensemble import Ensemble, Paths
 from bayesage.forecast.expose import central_fade, exposed, needed_soh
+from bayesage.forecast.factors import factor_remarks
 from bayesage.forecast.grid import LONGEST_DEFAULT_YEARS, forecast_grid, round_horizon
 from bayesage.forecast.life import EndOfLife, first_crossing, percent
 from bayesage.forecast.result import Forecast, checked_growth, checked_soh
@@ -65,6 +66,10 @@ def forecast(
     course = Course.of(ensemble.law, ensemble.scope, phases, remarks, rule=rule, past=known.past if known else None)
     options = {"seed": checked_seed(seed), "factors": factors, "known": known.rows if known else None}
     run = _to_horizon(course, ensemble, options, eol, years, stated_years(phases), remarks)
+    own = {name: known.rows[name].iloc[-1] for name in ensemble.scope.factors if known and name in known.rows}
+    notes, warnings = factor_remarks(ensemble.scope, own | dict(factors or {}))
+    remarks.notes.extend(notes)
+    remarks.warnings.extend(warnings)
     whole, soh = exposed(course, run.lived, remarks), run.paths.soh[:, 0]
     unserved = _unserved(course, run, remarks)
     _below_the_tests(ensemble, eol, remarks)

@@ -1,18 +1,22 @@
 """Ageing one step at a time, for use inside another simulator or an optimiser."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from bayesage.errors import InputError
-from bayesage.forecast.course import chosen_rule
+from bayesage.forecast.course import Course
 from bayesage.forecast.duty import Units
 from bayesage.forecast.ensemble import Ensemble
+from bayesage.forecast.factors import factor_remarks
+from bayesage.forecast.stepped_life import Effects, soh_after
 from bayesage.forecast.tested import acts, reference, unseen_clocks
 from bayesage.laws import Clock, Exposure, Rule
-from bayesage.units import STRESSES
+from bayesage.units import DAYS_PER_YEAR, STRESSES
 from bayesage.usage.pattern import Remarks
 from bayesage.usage.use import Use
 
@@ -49,52 +53,64 @@ class _CarriedClock(Clock):
 class Stepper:
     """State in, a step of use in, state out, over all draws. `step` works under ``jax.jit``, ``grad`` and ``scan``.
 
-    Steps are not checked against the tested range, since their values may be traced. ``warnings`` are the model's
-    own, and what it cannot see.
+    Steps are not checked against the tested range, since their values may be traced. ``notes`` and ``warnings`` are
+    the model's own, and those of the use that was stated as expected.
     """
 
     def __init__(
-        self, ensemble: Ensemble, sizes: Use, rule: Rule | None, seed: int, factors: Any, warnings: tuple[str, ...]
+        self, ensemble: Ensemble, expected: Use, rule: Rule | None, seed: int, factors: Any, remarks: Remarks
     ) -> None:
-        scope, remarks = ensemble.scope, Remarks(warnings=list(warnings))
+        scope = ensemble.scope
+        if expected.profile is not None or expected.climate is not None or expected.years is not None:
+            raise InputError(
+                "A stepper takes its use step by step; state only a constant stress and a duty as expected."
+            )
+        course = Course.of(ensemble.law, scope, [expected], remarks, rule=rule)
+        self._ensemble, self._rule = ensemble, course.rule
+        self._usual = {name: float(values[0]) for name, values in course.stages[0].pattern.cycling.stress.items()}
+        self._per_efc = Units.of(scope, expected).for_model(1.0, "efc", "A step") if scope.sees_cycling else 0.0
+        effects = Effects.of(ensemble, course.lived(np.array([DAYS_PER_YEAR])).exposure, factors, seed)
+        self._effects, self._advance = jax.tree.map(jnp.asarray, effects), jax.jit(self._advanced)
         unseen_clocks(scope, True, remarks)
         if blind := [name for name in STRESSES if not acts(scope, name)]:
             remarks.warnings.append(f"The model has no effect of {', '.join(blind)}; a step's value is ignored.")
-        self.warnings = tuple(remarks.warnings)
-        self._ensemble, self._rule = ensemble, chosen_rule(ensemble.law, rule)
-        self._per_efc = Units.of(scope, sizes).for_model(1.0, "efc", "A step") if scope.sees_cycling else 0.0
-        self._effects = ensemble.coefficients
-        self._advance = jax.jit(self._advanced)
+        notes, warnings = factor_remarks(scope, factors)
+        self.notes = tuple(dict.fromkeys([*remarks.notes, *notes]))
+        self.warnings = tuple(dict.fromkeys([*remarks.warnings, *warnings]))
 
-    def _advanced(self, effects: Any, state: State, days: Any, efc: Any, stress: dict[str, Any]) -> State:
+    def _advanced(self, effects: Effects, state: State, days: Any, efc: Any, stress: Mapping[str, Any]) -> State:
         scope = self._ensemble.scope
-        cycling = efc * self._per_efc
-        stress = Exposure.of_intervals(days, efc * scope.sees_cycling, stress).storage.stress  # type: ignore[assignment]
+        steps = (days * scope.sees_storage, efc * self._per_efc)
+        stress = Exposure.of_intervals(days, efc * scope.sees_cycling, stress).storage.stress
 
-        def one(effects: Any, memory: tuple[jax.Array, ...], steps: Any, stress: dict[str, Any]) -> Any:
-            tape, stress = _Tape(memory), {name: value[None] for name, value in stress.items()}
+        def one(effects: Effects, memory: tuple[jax.Array, ...], steps: Any, stress: Mapping[str, Any]) -> Any:
+            tape, stress = _Tape(memory[1:]), {name: value[None] for name, value in stress.items()}
             exposure = Exposure(*(_CarriedClock(step[None], stress, rule=self._rule, tape=tape) for step in steps))
-            soh = jnp.maximum(1 - self._ensemble.law(exposure, effects).total, 0.0)
-            return soh[0], tuple(tape.after)
+            soh, peak = soh_after(self._ensemble, effects, exposure, memory[0])
+            return soh, (peak, *tape.after)
 
-        each = jax.tree.map(
-            lambda value: jnp.broadcast_to(value, state.soh.shape), ((days * scope.sees_storage, cycling), stress)
-        )
+        # Under a caller's jit the effects are constants, which the compiler would otherwise spend long folding.
+        effects = jax.lax.optimization_barrier(effects)
+        each = jax.tree.map(lambda value: jnp.broadcast_to(value, state.soh.shape), (steps, stress))
         soh, memory = jax.vmap(one)(effects, state.memory, *each)
         return State(soh, state.days + days, state.efc + efc, memory)
 
     def start(self) -> State:
         """A new cell."""
         zeros = jnp.zeros(len(self._ensemble))
-        return self.step(State(zeros, zeros, zeros, ()), days=0.0)
+        return self.step(State(zeros, zeros, zeros, (zeros - 10,)), days=0.0)
 
     def step(self, state: State, *, days: Any, efc: Any = 0.0, **stress: Any) -> State:
         """The state after ``days`` more, with ``efc`` full cycles in them, at the given stress.
 
-        Each value is a number, or one number a draw. A stress that is left out is typical of the tests.
+        Each value is a number, or one number a draw. A stress that is left out is that of the expected use.
         """
         if unknown := sorted(set(stress) - set(STRESSES)):
             raise InputError(f"{unknown[0]!r} is not a stress; choose from {', '.join(STRESSES)}.")
         scope = self._ensemble.scope
-        held = {n: stress[n] if n in stress and acts(scope, n) else reference(scope, n) for n in STRESSES}
-        return self._advance(self._effects, state, *jax.tree.map(lambda v: jnp.asarray(v, float), (days, efc, held)))
+        held = {n: stress.get(n, self._usual[n]) if acts(scope, n) else reference(scope, n) for n in STRESSES}
+        days, efc = jnp.asarray(days, float), jnp.asarray(efc, float)
+        return self._advance(self._effects, state, days, efc, {n: jnp.asarray(v, float) for n, v in held.items()})
+
+    def __repr__(self) -> str:
+        return f"Stepper({self._ensemble.law.name}, {len(self._ensemble):,} draws)"

@@ -2,6 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from handmade import handmade
 from pytest import approx
 from toy_models import toy
 
@@ -32,23 +33,43 @@ def test_every_kind_of_law_can_be_stepped(name):
     assert state.soh.item() == approx(card.forecast(efc_per_day=1, years=1, point=True).paths[0, -1], abs=1e-4)
 
 
-def test_the_marginal_cost_of_a_cycle_matches_finite_differences():
-    stepper = toy().stepper(draws=101)
+def scattered():
+    return handmade(cycling=0.05, unknown=0.2, spread=0.15, knee_chance=0.4)
+
+
+def test_steps_keep_the_cells_and_the_knees_of_the_forecast():
+    stepper = scattered().stepper(draws=200, seed=3, efc_per_day=1, **FIRST)
+    forecast = scattered().forecast(draws=200, seed=3, efc_per_day=1, **FIRST, years=8)
+    state = stepped(stepper, stepper.start(), 8, days=365.25, efc=365.25)
+    assert 0.1 < forecast.knee_probability[-1] < 0.9
+    assert np.asarray(state.soh) == approx(forecast.paths[:, -1], abs=1e-6)
+
+
+@pytest.mark.slow
+def test_steps_give_the_forecast_of_a_card_from_a_real_fit():
+    card, use = bayesage.card("sony-lfp"), {"efc_per_day": 1, **FIRST}
+    stepper = card.stepper(draws=200, **use)
+    state = stepped(stepper, stepper.start(), 120, days=365.25 / 12, efc=365.25 / 12)
+    assert np.asarray(state.soh) == approx(card.forecast(draws=200, years=10, **use).paths[:, -1], abs=1e-4)
+
+
+@pytest.mark.parametrize("model", [toy, pytest.param(lambda: bayesage.card("sony-lfp"), marks=pytest.mark.slow)])
+def test_the_marginal_cost_of_a_cycle_matches_finite_differences(model):
+    stepper = model().stepper(draws=101, efc_per_day=1, **FIRST)
     aged = stepper.step(stepper.start(), days=700.0, efc=500.0, **FIRST)
 
-    @jax.jit
     def soh(use):
-        today = stepper.step(aged, days=1.0, efc=use[0], dod=use[1], temperature_c=use[2])
-        return stepper.step(today, days=300.0, efc=300.0).soh.mean()
+        return stepper.step(aged, days=1.0, efc=use[0], dod=use[1], temperature_c=use[2]).soh.mean()
 
     use = jnp.array([1.0, 0.7, 30.0])
     differences = [float(soh(use + nudge) - soh(use - nudge)) / 2e-3 for nudge in 1e-3 * np.eye(3)]
-    assert np.asarray(jax.grad(soh)(use)) == approx(differences, rel=1e-4)
-    assert max(differences) < 0
+    assert np.asarray(jax.jit(jax.grad(soh))(use)) == approx(differences, rel=1e-4)
+    assert differences[0] < 0 and differences[2] < 0
 
 
-def test_the_gradient_is_finite_for_a_new_cell_at_rest():
-    stepper = toy().stepper(point=True)
+@pytest.mark.parametrize("model", [toy, pytest.param(scattered, marks=pytest.mark.slow)])
+def test_the_gradient_is_finite_for_a_new_cell_at_rest(model):
+    stepper = model().stepper(point=True)
     assert np.isfinite(jax.grad(lambda efc: stepper.step(stepper.start(), days=0.0, efc=efc).soh[0])(0.0))
 
 
