@@ -3,10 +3,10 @@
 import jax.numpy as jnp
 
 import bayesage
-from bayesage.laws import Law, LogNormal, Loss, Normal, register_law
+from bayesage.laws import Exposure, Law, LogNormal, Loss, Normal, register_law
 
 
-def root_time(exposure, *, rate, per_degree):
+def root_time(exposure: Exposure, *, rate: float, per_degree: float) -> Loss:
     """loss = rate · exp(per_degree · (°C − 25)) · √days"""
     clock = exposure.storage
     return Loss(storage=clock.power(rate * jnp.exp(per_degree * (clock.temperature_c - 25)), 0.5))

@@ -18,7 +18,7 @@ PAIRS = 2000
 
 
 def _variates(count: int) -> np.ndarray:
-    """Stratified standard normals, ``[count, draws]``. Mirrored pairs and one zero keep each median as printed."""
+    """Stratified standard normals, ``[count, draws]``: a zero for the printed curve, then mirrored pairs."""
     random = np.random.default_rng(0)
     sizes = np.array([NormalDist().inv_cdf(0.5 + (i + 0.5) / (2 * PAIRS)) for i in range(PAIRS)])
     half = random.permuted(np.tile(sizes, (count, 1)), axis=1) * random.choice([-1, 1], (count, PAIRS))

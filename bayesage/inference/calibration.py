@@ -147,6 +147,8 @@ def calibrate(statements: Stated, *, seed: int = 0) -> Card:
     ridge = Ridge(lambda z: outcome(z)[1] / sigma, len(priors))
     warnings = _judge(stated, ridge.misses * sigma, dict(zip(priors, ridge.mode, strict=True)))
     z, worth = ridge.sample(_DRAWS, seed)
+    # An ensemble's first draw is its central curve.
+    z[0] = ridge.mode
     if worth < MIN_ESS:
         warnings.append(
             f"The calibration has only {worth:.0f} independent draws, of {MIN_ESS} needed, so its bands may be wrong. "

@@ -88,9 +88,9 @@ def _one_of(fields: Fields, sizes: Mapping[str, float], most: float) -> tuple[fl
 def _statement(fields: Fields, capped: bool) -> tuple[Statement, dict[str, float]]:
     """The statement, and the values that it left to us."""
     given = fields.only(("years", "days", "cycles", "efc", *_DEFAULTS)).values
-    values = {key: fields.number(key, *_BOUNDS[key], default=default) for key, default in _DEFAULTS.items()}
-    *timed, days = _one_of(fields, {"years": DAYS_PER_YEAR, "days": 1.0}, MAX_YEARS * DAYS_PER_YEAR)
-    *counted, efc = _one_of(fields, {"cycles": values["dod"], "efc": 1.0}, 1e7)
+    values = {key: fields.number(key, *_BOUNDS[key], default) for key, default in _DEFAULTS.items()}
+    span, span_unit, days = _one_of(fields, {"years": DAYS_PER_YEAR, "days": 1.0}, MAX_YEARS * DAYS_PER_YEAR)
+    count, count_unit, efc = _one_of(fields, {"cycles": values["dod"], "efc": 1.0}, 1e7)
     least_days = efc * (1 / values["c_charge"] + 1 / values["c_discharge"]) / 24
     top, bottom = (values["soc_mean"] + side * values["dod"] / 2 for side in (1, -1))
     if not efc:
@@ -103,12 +103,10 @@ def _statement(fields: Fields, capped: bool) -> tuple[Statement, dict[str, float
     elif top > 1 + 1e-9 or bottom < -1e-9 or (capped and bottom >= values["soh"]):
         fields.refuse("dod", f"small enough to fit in the cell about a soc_mean of {values['soc_mean']:g}")
     elif 0 < days < 0.999 * least_days:
-        fields.refuse(str(timed[1]), f"at least the {least_days:.4g} days that those cycles take at those C-rates")
-    amount, unit = counted if efc else timed
+        fields.refuse(span_unit, f"at least the {least_days:.4g} days that those cycles take at those C-rates")
+    amount, unit = (count, count_unit) if efc else (span, span_unit)
     stress = {name: values[name] for name in STRESSES}
-    statement = Statement(
-        float(amount), str(unit), values["soh"], values["tolerance"], days or least_days, efc, not days, stress
-    )
+    statement = Statement(amount, unit, values["soh"], values["tolerance"], days or least_days, efc, not days, stress)
     return statement, {k: v for k, v in _DEFAULTS.items() if k not in given and (efc or k not in STRESSES[2:])}
 
 

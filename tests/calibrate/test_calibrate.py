@@ -45,6 +45,7 @@ def test_the_command_writes_a_card_that_gives_back_the_statements_and_widens_awa
     cycled = {"soc_mean": 0.5, "dod": 0.8, "efc_per_day": 12}
     for use, years in (({"soc_mean": 0}, 10), ({"soc_mean": 1}, 3), (cycled, 200 / 365.25)):
         assert life(card, **use) == pytest.approx(years * np.array([1 / 1.1, 1, 1.1]), rel=0.02)
+        assert card.forecast(**use, temperature_c=20, point=True).eol().q50 == pytest.approx(years, rel=0.005)
     for use in ({"soc_mean": 1, "temperature_c": 35}, {"soc_mean": 0.5}, cycled | {"c_charge": 3, "c_discharge": 3}):
         low, _, high = life(card, **use)
         assert high / low > 1.4
