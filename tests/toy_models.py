@@ -11,6 +11,8 @@ from bayesage.laws import Law, LogNormal, Loss
 from bayesage.units import STRESSES
 
 HOUR, DAY = 3600.0, 86_400.0
+# The first draw is the central one.
+SCORES = np.roll(np.linspace(-1.7, 1.7, 101), -50)
 
 
 def storage_factor(temperature_c, soc):
@@ -43,7 +45,7 @@ def toy(storage=1.5e-3, cycling=1e-4, spread=0.2, law=TOY, warnings=(), resistan
         "max_days": 900,
         "max_cycling": 4000,
     } | scope
-    size = np.exp(spread * np.linspace(-1.7, 1.7, 101))
+    size = np.exp(spread * SCORES)
     ensemble = Ensemble(law, {"storage": storage * size, "cycling": cycling * size}, Scope(**scope))
     return Model(name="toy", warnings=warnings, _ensemble=ensemble, _resistance=resistance)
 

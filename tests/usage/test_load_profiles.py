@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from pytest import approx
-from toy_models import cycling_factor, losses, profile, storage_factor, toy
+from toy_models import SCORES, cycling_factor, losses, profile, storage_factor, toy
 
 from bayesage import InputError, Use
 from bayesage.usage.profile import reduced
@@ -41,8 +41,8 @@ def simulated(size, days):
 
 def test_the_swing_grows_as_in_a_direct_simulation_of_each_cell():
     assert storage_factor(25, 0.6) ** 2 == approx(np.exp(0.3))
-    paths = toy(cycling=2e-4).forecast(**LOAD, years=4000 / 365.25, draws=101).paths[[5, 50, 95], -1]
-    size = np.exp(0.2 * np.linspace(-1.7, 1.7, 101))[[5, 50, 95]]
+    paths = toy(cycling=2e-4).forecast(**LOAD, years=4000 / 365.25, draws=101).paths[[56, 0, 45], -1]
+    size = np.exp(0.2 * SCORES[[56, 0, 45]])
     assert 1 - paths == approx(1 - simulated(size, 4000), rel=0.01)
 
 
