@@ -102,4 +102,4 @@ def pairs(flag: str, entries: list[str] | None) -> dict[str, str]:
 
 
 def load_model(name: str, coefficients: list[str] | None = None) -> "Model":
-    return getattr(bayesage, "load", bayesage.card)(name, **pairs("--set", coefficients))
+    return bayesage.load(name, **pairs("--set", coefficients))

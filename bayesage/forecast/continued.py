@@ -61,7 +61,7 @@ class Continued:
         if unstated and scope.sees_cycling and recent.any():
             per_day = float(past.cycling[recent].sum() / past.days[recent].sum())
             settings[DUTY_OF[scope.cycle_unit]] = per_day * (DAYS_PER_YEAR if scope.cycle_unit == "odometer_km" else 1)
-            words.append(describe_duty(per_day, scope.cycle_unit))
+            words.append(describe_duty(per_day, scope.cycle_unit) if per_day else "no cycling")
         if settings.get("dod") == 0:
             del settings["dod"]
         if not settings:

@@ -19,8 +19,8 @@ def history():
 
 
 def test_a_cell_carries_on_as_it_was_used(history):
-    result = toy(spread=0).forecast(history=history, years=10, draws=101)
-    as_new = toy(spread=0).forecast(efc_per_day=2, **PAST, years=10, draws=101)
+    result = toy().forecast(history=history, years=10, point=True)
+    as_new = toy().forecast(efc_per_day=2, **PAST, years=10, point=True)
     assert result.eol().q50 == approx(as_new.eol().q50, rel=1e-3)
     assert result.to_dict()["remaining_years"]["q50"] == approx(result.eol().q50 - 2)
     assert result.remaining().efc == approx(2 * 365.25 * result.remaining().years)
