@@ -74,13 +74,13 @@ def throughput(
 
 
 def priors(scales: Scales) -> dict[str, Prior]:
-    """Each term is a share of the table's loss, for half of the typical current or 25 points of SOC or DOD.
+    """Each term is a share of the table's loss, for the typical current (at least 1C) or 50 points of SOC or DOD.
 
     As shares of the fitted loss, the terms would drag that loss down, since a smaller one leaves them more room.
     Two levels of a stress cannot tell its slope from its square, so slopes are shrunk less and win the tie.
     """
     terms: dict[str, Prior] = {
-        f"{name}_term": Shrunk(0.15 if len(term) == 1 else 0.02, stress=tuple(_VARIABLES[i] for i in sorted(set(term))))
+        f"{name}_term": Shrunk(0.3 if len(term) == 1 else 0.03, stress=tuple(_VARIABLES[i] for i in sorted(set(term))))
         for name, term in _TERMS.items()
         if term
     }
@@ -94,7 +94,7 @@ def coefficients(parameters: Mapping[str, Any], scales: Scales) -> dict[str, Any
     typical = 100 * size * (capacity * own_age(scales, "efc")) ** -p["exponent"]
     charge, discharge, soc, dod = (scales.stress[name] for name in _VARIABLES)
     centre = (charge * capacity, discharge * capacity, soc, dod)
-    unit = (max(charge, 0.5) * capacity / 2, max(discharge, 0.5) * capacity / 2, 0.25, 0.25)
+    unit = (max(charge, 1.0) * capacity, max(discharge, 1.0) * capacity, 0.5, 0.5)
     shares = uncentre(list(_TERMS.values()), centre, unit) @ jnp.array([p[f"{name}_term"] for name in _TERMS])
     surface = dict(zip(_TERMS, typical * shares, strict=True))
     return surface | {
