@@ -1,6 +1,6 @@
 """The time to price a million units, and the time and memory to rank a fleet. All cells are simulated.
 
-python benchmarks/decisions_scale.py [--histories 10000 100000] [--scheduler ADDRESS]
+python benchmarks/decisions_scale.py [--histories 10000 100000] [--draws 100] [--scheduler ADDRESS]
 """
 
 import argparse
@@ -61,13 +61,13 @@ def write_histories(path: Path, units: int, checkups: int = 8) -> None:
         rows.assign(temperature_c=25, soc_mean=0.5).round(4).to_csv(path, mode="a", header=not start, index=False)
 
 
-def time_fleet(folder: Path, units: int, scheduler: str | None) -> None:
+def time_fleet(folder: Path, units: int, options: list[str]) -> None:
     histories, terms, out = folder / f"{units}.csv", folder / "terms.toml", folder / "ranked.csv"
     write_histories(histories, units)
     terms.write_text("years = 8\nfloor = 0.8\n")
     command = [sys.executable, "-m", "bayesage", "fleet", folder / "fit.nc", histories, "--terms", terms, "--out", out]
     start = time.perf_counter()
-    process = subprocess.Popen(command + ["--scheduler", scheduler] * bool(scheduler), stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(command + options, stdout=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     seconds, peak = time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     if status or len(pd.read_csv(out, usecols=["cell"])) != units:
@@ -78,6 +78,7 @@ def time_fleet(folder: Path, units: int, scheduler: str | None) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--histories", type=int, nargs="*", default=[10_000, 100_000])
+    parser.add_argument("--draws", default="100", help="for each history; time grows in proportion")
     parser.add_argument("--scheduler")
     parser.add_argument("--price", type=Path, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
@@ -85,11 +86,12 @@ def main() -> None:
         write_fit(arguments.price)
         time_warranties(arguments.price)
         return
+    options = ["--draws", arguments.draws] + ["--scheduler", arguments.scheduler] * bool(arguments.scheduler)
     with tempfile.TemporaryDirectory() as folder:
         # A child's peak memory starts at its parent's, so this process stays small.
         subprocess.run([sys.executable, __file__, "--price", Path(folder) / "fit.nc"], check=True)
         for units in arguments.histories:
-            time_fleet(Path(folder), units, arguments.scheduler)
+            time_fleet(Path(folder), units, options)
 
 
 if __name__ == "__main__":

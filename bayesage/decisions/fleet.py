@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from bayesage.decisions.pack import Pack
-from bayesage.decisions.result import Decision, amount, chance, layout
+from bayesage.decisions.reserve import mean_error
+from bayesage.decisions.result import Decision, amount, layout
 from bayesage.decisions.sampler import ModelSource, Sampler
 from bayesage.decisions.service import Ranked, Service, usual_pace
 from bayesage.decisions.sheet import SheetSource
@@ -36,22 +38,25 @@ _KEPT, _SHOWN, _MOST_NOTES = 1000, 15, 20
 class FleetRanking(Decision):
     """`to_frame` has one row a unit, riskiest first. Where all were written to a file, it has the first 1,000.
 
-    ``expected_claims`` is the sum of all units' claim probabilities, or None without terms.
+    ``expected_claims`` is the sum of all units' claim probabilities, and ``expected_claims_error`` its Monte Carlo
+    error. Both are None without terms.
     """
 
     units: int
     eol: float
     horizon_years: float
     expected_claims: float | None
+    expected_claims_error: float | None
 
     def _facts(self) -> dict[str, Any]:
-        facts = {name: getattr(self, name) for name in ("units", "eol", "horizon_years", "expected_claims")}
-        return facts | {"riskiest": self._frame.head(_KEPT)}
+        names = ("units", "eol", "horizon_years", "expected_claims", "expected_claims_error")
+        return {name: getattr(self, name) for name in names} | {"riskiest": self._frame.head(_KEPT)}
 
     def summary(self) -> str:
         lines, first = {"Model": self.model, "Units": f"{self.units:,}"}, self._frame.head(_SHOWN)
         if self.expected_claims is not None:
-            lines["Expected claims"] = f"{amount(self.expected_claims)} ({chance(self.expected_claims / self.units)})"
+            claims, error = amount(self.expected_claims), amount(self.expected_claims_error or 0.0)
+            lines["Expected claims"] = f"{claims} ± {error} (Monte Carlo error)"
         lines["Below"] = (
             f"the {len(first)} riskiest, with years left to SOH {self.eol:g} (- is over {self.horizon_years:g})"
         )
@@ -92,12 +97,12 @@ def rank_fleet(
     steps, factors = (stated.steps, stated.factors or {}) if stated else ((), {})
     service = Service(sampler.ensemble, steps, eol, check_years(years), factors, sampler.seed)
     outside: Counter[str] = Counter()
-    units, claims = 0, 0.0
+    units, claims = 0, np.zeros(sampler.draws)
     with spool() as rows:
         for ranked in run_all(_Named(service), _chunks(sampler, histories, reading), scheduler):
             rows.add(ranked.units)
             outside, units = outside + ranked.outside, units + len(ranked.units)
-            claims += float(ranked.units["claim_probability"].sum()) if stated else 0.0
+            claims += ranked.claims
         if out is not None:
             rows.write(out)
         frame = rows.riskiest(None if out is None else _KEPT)
@@ -109,7 +114,8 @@ def rank_fleet(
         units=units,
         eol=eol,
         horizon_years=service.years,
-        expected_claims=claims if stated else None,
+        expected_claims=float(claims.mean()) if stated else None,
+        expected_claims_error=mean_error(claims, sampler.blocks()) if stated else None,
         _frame=frame,
         **sampler.said(),
     )

@@ -21,14 +21,15 @@ from bayesage.forecast.timelines import continue_cells, on_model_clocks
 from bayesage.units import DAYS_PER_YEAR, STRESSES
 from bayesage.usage import Use
 
-_AGES = 24
+_AGES = 15
 
 
 @dataclass(frozen=True)
 class Ranked:
-    """One row a unit, and how many units are ``outside`` the tested range of each stress and of age."""
+    """One row a unit, the ``claims`` in each draw, and how many units are ``outside`` each tested range."""
 
     units: pd.DataFrame
+    claims: np.ndarray
     outside: Counter[str]
 
 
@@ -51,12 +52,12 @@ class Service:
             known["days"] = known["cycling"] / usual_pace(scope)
         last = known.drop_duplicates("cell", keep="last").reset_index(drop=True)
         pace, cover = _pace(known, known["cycling"].to_numpy()), self._days_of_cover(rows, known)
-        grid = np.r_[0.0, np.geomspace(self.years / 2000, self.years, _AGES - 1)] * DAYS_PER_YEAR
+        grid = np.r_[0.0, np.geomspace(self.years / 500, self.years, _AGES - 1)] * DAYS_PER_YEAR
         ahead = np.column_stack([np.broadcast_to(grid, (len(last), _AGES)), np.maximum(cover, 0.0)])
         asked = last.loc[last.index.repeat(ahead.shape[1])].reset_index(drop=True)
         asked["days"] += ahead.ravel()
         asked["cycling"] += (ahead * pace[:, None]).ravel()
-        parts = []
+        parts, total = [], np.zeros(len(self.ensemble))
         # A copy has its own cache, which a worker's threads then do not share.
         for batch in continue_cells(replace(self.ensemble), asked, known, seed=self.seed):
             order = np.argsort(batch.rows)
@@ -65,21 +66,17 @@ class Service:
             if not (finite := np.isfinite(soh).all(axis=(0, 2))).all():
                 name = last["cell"][unit[finite.argmin()]]
                 raise InputError(f"the law has no finite value for {name!r}. Check its clocks and its stress.")
-            parts.append(pd.DataFrame(self._figures(soh, grid, cover[unit] >= 0), index=unit))
+            figures = band(soh[..., 0], "soh_") | band(life_years(grid, soh[..., :_AGES], self.eol), "remaining_years_")
+            if self.steps:
+                lowest = np.minimum(soh[..., _AGES:], soh[..., :1])
+                claims = ((lowest <= [step.floor for step in self.steps]) & (cover[unit] >= 0)).any(axis=-1)
+                figures["claim_probability"], total = claims.mean(axis=0), total + claims.sum(axis=1)
+            parts.append(pd.DataFrame(figures, index=unit))
         units = pd.DataFrame({"cell": last["cell"], "age_years": last["days"] / DAYS_PER_YEAR, "last_soh": last["soh"]})
         if self.steps:
             units["cover_left_years"] = np.maximum(cover.max(axis=1), 0.0) / DAYS_PER_YEAR
         units = units.join(pd.concat(parts))
-        return Ranked(units, _outside(scope, last, pace, np.minimum(units["remaining_years_q50"], self.years)))
-
-    def _figures(self, soh: np.ndarray, grid: np.ndarray, covered: np.ndarray) -> dict[str, np.ndarray]:
-        life = life_years(grid, soh[..., :_AGES], self.eol)
-        figures = band(soh[..., 0], "soh_") | band(life, "remaining_years_")
-        if self.steps:
-            lowest = np.minimum(soh[..., _AGES:], soh[..., :1])
-            claims = ((lowest <= [step.floor for step in self.steps]) & covered).any(axis=-1)
-            figures["claim_probability"] = claims.mean(axis=0)
-        return figures
+        return Ranked(units, total, _outside(scope, last, pace, units["remaining_years_q50"].clip(upper=self.years)))
 
     def _days_of_cover(self, rows: pd.DataFrame, known: pd.DataFrame) -> np.ndarray:
         """``[unit, step]``: the days until the step's first limit, negative where it has passed."""

@@ -33,7 +33,7 @@ def test_each_unit_follows_its_own_history_and_the_riskiest_is_first():
     assert frame["cell"].tolist() == ["spent", "weak", "usual", "strong"]
     assert frame["remaining_years_q50"].tolist() == approx([0, 2.25, 12, np.nan], rel=0.03, nan_ok=True)
     assert frame["claim_probability"].tolist() == approx([1, 1, 0.5, 0], abs=0.08)
-    assert result.expected_claims == frame["claim_probability"].sum()
+    assert result.expected_claims == approx(frame["claim_probability"].sum())
 
 
 def test_a_unit_agrees_with_its_own_forecast():
