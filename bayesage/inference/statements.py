@@ -20,7 +20,7 @@ LAWS = ("sei-ode", "calendar-cycling")
 
 _MOST_STATEMENTS = 100
 _DEFAULTS = {"soh": 0.8, "tolerance": 0.1, **NEUTRAL_STRESS}
-_BOUNDS = STRESS_BOUNDS | {
+_BOUNDS: dict[str, tuple[float, float]] = STRESS_BOUNDS | {
     "soh": (0.3, 0.999),
     "tolerance": (0.002, 2.0),
     "soc_mean": (0.0, 1.0),
