@@ -27,6 +27,12 @@ _HOMES = {
     "fit": "inference.fitting",
     "load": "inference.loading",
     "simulate": "inference.simulation",
+    "PriorPreview": "inference.preview",
+    "preview_priors": "inference.preview",
+    "Comparison": "validation.comparison",
+    "compare": "validation.comparison",
+    "Validation": "validation.holdout",
+    "validate": "validation.holdout",
     # use and forecasts
     "EndOfLife": "forecast.life",
     "Forecast": "forecast.result",

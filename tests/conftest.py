@@ -41,3 +41,20 @@ def run(capsys):
         return Ran(stop.value.code or 0, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture(scope="session")
+def stored_fit():
+    """The default fit of 18 simulated stored cells."""
+    import cells
+
+    import bayesage
+
+    return bayesage.fit(cells.stored(), seed=1)
+
+
+@pytest.fixture(scope="session")
+def stored_file(stored_fit, tmp_path_factory):
+    path = tmp_path_factory.mktemp("fit") / "simulated.nc"
+    stored_fit.save(path)
+    return path

@@ -1,5 +1,6 @@
 """The command line: arguments in, one library call, results out. Commands import the library only when they run."""
 
+import io
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -19,6 +20,8 @@ _COMMAND_MODULES: tuple[str, ...] = (
     # fitting
     "fit",
     "predict",
+    "validation",
+    "export",
     # forecasts
     "forecast",
     # laws and cards
@@ -52,6 +55,10 @@ def build_app() -> typer.Typer:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # A Windows console or pipe may not have every character of a cell's name.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         build_app()(args=arguments, prog_name="bayesage")
     except InputError as error:

@@ -17,7 +17,7 @@ _FIELD_LENGTH = 0.8
 _SAME_CONDITION = 0.15
 
 # A knee that comes does so this much loss after the end of the tests, on average, and has this shape.
-_KNEE_GAP, _KNEE_WIDTH, _KNEE_STEEPNESS = 0.03, 0.015, 6.0
+_KNEE_GAP, _KNEE_WIDTH, _KNEE_STEEPNESS = 0.03, 0.015, 7.0
 
 
 class Shared(NamedTuple):
@@ -114,12 +114,15 @@ def knee_rank(growth: np.ndarray) -> np.ndarray:
 
 
 def unseen_knee(
-    loss: Any, start: Any, rank: Any, chance: Any, width: Any, steepness: Any, xp: Any = np
+    loss: Any, start: Any, rank: Any, chance: Any, width: Any, steepness: Any, fitted: Any = 0.0, xp: Any = np
 ) -> tuple[Any, Any]:
     """The loss added by a knee that no test has reached, and whether the path is past it.
 
     It goes to the paths that already fade fastest. That is where real knees come, and it leaves the median to the law.
+    A ``fitted`` knee's steepness counts toward it. Nothing is known of such a knee's far side, so it takes at most
+    half of what is left.
     """
     wait = -xp.log(xp.maximum(1 - rank / xp.maximum(chance, 1e-9), 1e-300)) * _KNEE_GAP
-    beyond = xp.maximum(loss - start, 0.0)
-    return bend(beyond, wait, width, steepness, xp), beyond > wait
+    beyond, most = xp.maximum(loss - start, 0.0), xp.maximum(1 - loss, 1e-3) / 2
+    steepness = xp.clip((1 + 2 * steepness) / (1 + fitted) - 1, 1e-3, steepness)
+    return most * xp.tanh(bend(beyond, wait, width, steepness, xp) / most), beyond > wait

@@ -147,8 +147,8 @@ def lived(
     rank, faster = knee_outlook(scatter, error[:, :, 0] + own[..., :-1], tested_age[:, 0])
     start = np.maximum((tested_loss[..., None] * route.mix).sum(axis=1) * faster, lost)
     chance = scatter.knee_chance[0] + route.cycled * (scatter.knee_chance[1] - scatter.knee_chance[0])
-    shape = (value[:, None, None] for value in (shared.knee_width, shared.knee_steepness))
-    added, past_unseen = unseen_knee(loss, start, rank, chance, *shape)
+    width, steepness = (value[:, None, None] for value in (shared.knee_width, shared.knee_steepness))
+    added, past_unseen = unseen_knee(loss, start, rank, chance, width, steepness, knee[2] if knee else 0.0)
     return initial - loss - added, past | past_unseen
 
 

@@ -79,5 +79,6 @@ def soh_after(ensemble: Ensemble, one: Effects, exposure: Exposure, peak: Any) -
     stored, cycled = (total[0, 0] for total in totals)
     chance = jnp.interp(2 * cycled / jnp.maximum(stored + cycled, 1e-30), jnp.array([0.0, 1.0]), scatter.knee_chance)
     start = tests_near(scatter, site, jnp)[1][0] * one.own.faster
-    added, _ = unseen_knee(whole, start, one.own.rank, chance, one.shared.knee_width, one.shared.knee_steepness, jnp)
+    unseen = (one.own.rank, chance, one.shared.knee_width, one.shared.knee_steepness, shape[2] if shape else 0.0)
+    added, _ = unseen_knee(whole, start, *unseen, xp=jnp)
     return jnp.maximum(one.shared.initial - whole - added, ensemble.floor), peak

@@ -36,6 +36,7 @@ class Record:
     command: str
     versions: Mapping[str, str]
     priors: Mapping[str, Prior]
+    overrides: Mapping[str, str]
     scales: Scales
     evidence: tuple[Evidence, ...]
     posterior: Mapping[str, np.ndarray]
@@ -110,11 +111,17 @@ class Fit(Model):
         write_fit(self, path)
 
     def to_card(
-        self, *, source: str, cell: str = "", caveats: tuple[str, ...] = (), score: Mapping[str, Any] | None = None
+        self,
+        *,
+        source: str | None = None,
+        cell: str = "",
+        caveats: tuple[str, ...] = (),
+        score: Mapping[str, Any] | None = None,
     ) -> "Card":
         """A card with this fit's joint uncertainty, cell spread and law error, and none of its check-ups."""
         from bayesage.inference.export import card_from
 
+        source = source or f"A fit to {self.data['cell'].nunique():,} cells."
         return card_from(self, source=source, cell=cell, caveats=caveats, score=score)
 
     def _checkups_of(self, cell: str) -> pd.DataFrame:

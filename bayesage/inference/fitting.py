@@ -22,7 +22,7 @@ from bayesage.inference.design import design_of, scope_of
 from bayesage.inference.estimate import METHOD_NOTES, Estimate, Method, begin_compiling, estimate
 from bayesage.inference.fit import Fit, Record
 from bayesage.inference.layout import layout_of
-from bayesage.inference.priors import check_names, parsed
+from bayesage.inference.priors import check_names, parsed, written
 from bayesage.inference.problem import Mode, Problem
 from bayesage.inference.progress import progress_bar
 from bayesage.inference.versions import versions
@@ -117,7 +117,7 @@ def _chosen(setup: Setup) -> tuple[Problem, Mode, tuple[Evidence, ...], list[str
     if len(modes) == 1:
         return setup.problems[0], modes[0], (), []
     found = tuple(map(evidence, setup.problems, modes))
-    index, reason = choose(found, len(setup.problems[0].used))
+    index, reason = choose(found)
     return setup.problems[index], modes[index], found, [reason]
 
 
@@ -207,6 +207,7 @@ def fit(
         command="",
         versions=versions(),
         priors=problem.priors,
+        overrides={name: written(parsed(name, prior)) for name, prior in (priors or {}).items()},
         scales=problem.curve.scales,
         evidence=found,
         tails=mode.tails.cell,

@@ -9,7 +9,7 @@ from bayesage.forecast.kernels import along_age, between_sites, interpolation, p
 from bayesage.forecast.yardstick import CORRECTION_LENGTH, Yardstick, stress_axes
 from bayesage.inference.design import Design
 
-BASIS, NEARBY_BASIS, INDUCING = 8, 6, 18
+BASIS, NEARBY_BASIS, INDUCING = 8, 6, 26
 _MOST_CONDITIONS = 250
 _CORRECTION_NOISE = 0.1
 TESTED_KNOTS, _LATER_KNOTS = 32, 26

@@ -11,7 +11,7 @@ from bayesage.forecast.model import Model
 _HDF5 = b"\x89HDF"
 
 
-def _is_fit(path: Path) -> bool:
+def is_fit(path: Path) -> bool:
     try:
         with path.open("rb") as file:
             return file.read(4) == _HDF5 or path.suffix.lower() == ".nc"
@@ -21,7 +21,7 @@ def _is_fit(path: Path) -> bool:
 
 def load(name_or_path: str | PathLike[str], /, **coefficients: float) -> Model:
     """Open a saved fit, or a card as `card` does. Nothing in the file is run as code."""
-    if (isinstance(name_or_path, str) and name_or_path in bundled_cards()) or not _is_fit(Path(name_or_path)):
+    if (isinstance(name_or_path, str) and name_or_path in bundled_cards()) or not is_fit(Path(name_or_path)):
         return card(name_or_path, **coefficients)
     if coefficients:
         raise InputError(f"{name_or_path} is a fit, whose coefficients cannot be set one by one. Drop --set.")

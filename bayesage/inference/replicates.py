@@ -99,15 +99,16 @@ def _typical_course(rows: pd.DataFrame, clock: str, name: str) -> pd.DataFrame:
 
 
 def _replicated(ensemble: Ensemble, asked: pd.DataFrame) -> pd.DataFrame:
-    assert ensemble.scatter
     found = pd.DataFrame(np.nan, index=range(len(asked)), columns=[*_BAND, "below", "law"])
     soh = asked["soh"].to_numpy()
     for batch in continue_cells(ensemble, asked, measured="each", independent=True):
         below = ((batch.soh < soh[batch.rows]).sum(axis=0) + 0.5) / (len(ensemble) + 1)
         found.iloc[batch.rows, :4] = np.column_stack([*np.quantile(batch.soh, list(_BAND.values()), axis=0), below])
-    errors = {name: 0 * getattr(ensemble.scatter, name) for name in ("common", "nearby", "local", "knee_chance")}
-    for batch in continue_cells(replace(ensemble, scatter=replace(ensemble.scatter, **errors), quiet=True), asked):
-        found.iloc[batch.rows, 4] = np.median(batch.soh, axis=0)
+    central = ensemble.point()
+    errors = {name: 0 * getattr(central.scatter, name) for name in ("common", "nearby", "local", "knee_chance")}
+    assert central.scatter
+    for batch in continue_cells(replace(central, scatter=replace(central.scatter, **errors)), asked):
+        found.iloc[batch.rows, 4] = batch.soh[0]
     return pd.concat([asked, found], axis=1)
 
 

@@ -25,7 +25,7 @@ from bayesage.laws import Scales, get_law
 from bayesage.limits import MAX_FILE_BYTES
 
 FORMAT_VERSION = 1
-_PLAIN = ("method", "seed", "source", "data_sha256", "command", "versions")
+_PLAIN = ("method", "seed", "source", "data_sha256", "command", "versions", "overrides")
 _INTEGERS = {"diverging": bool, "n_steps": int, "tree_depth": int}
 
 

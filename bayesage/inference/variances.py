@@ -28,7 +28,9 @@ _TYPICAL = np.array(
     ]
 )
 _STORAGE_IS_TAMER = 0.3
-_CONDITIONS_DIFFER = 6.0
+
+# The shape of the gamma prior on each condition's variance factor, whose mean is 1.
+CONDITIONS_DIFFER = 6.0
 
 
 def length_names(layout: Layout) -> list[str]:
@@ -61,7 +63,7 @@ class Tails:
         spread, half = self.condition, TAIL_DEGREES / 2
         for _ in range(20):
             cell = (TAIL_DEGREES * spread[condition] + distance * self.cell) / (TAIL_DEGREES + readings)
-            prior = _CONDITIONS_DIFFER
+            prior = CONDITIONS_DIFFER
             spread = (prior + np.bincount(condition) * half) / (prior + np.bincount(condition, half / cell))
         return Tails(spread, cell)
 

@@ -1,6 +1,7 @@
 """A knee that sets in at a level of loss, so that whatever speeds a cell's fade also brings its knee forward.
 
-    loss = slow + steepness · width · [softplus(u) − softplus(u at slow = 0)],   u = (slow − onset) / width − ln steepness
+    loss = slow + steepness · width · [softplus(u) − softplus(u at slow = 0)]
+    u = (slow − onset) / width − ln steepness
 
 Fade is about twice as fast at ``onset`` as it would have been, and 1 + ``steepness`` times as fast well after it.
 """
@@ -9,12 +10,13 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 NAMES = ("knee_onset", "knee_width", "knee_steepness")
 
 
 def _softplus(u: Any, xp: Any) -> Any:
-    return xp.log1p(xp.exp(-xp.abs(u))) + (u + xp.abs(u)) / 2 if xp is not jnp else jax.nn.softplus(u)
+    return jax.nn.softplus(u) if xp is jnp else np.maximum(u, 0) + np.log1p(np.exp(-np.minimum(np.abs(u), 30)))
 
 
 def bend(slow: Any, onset: Any, width: Any, steepness: Any, xp: Any = jnp) -> Any:

@@ -1,0 +1,75 @@
+"""What the priors say before any fitting."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayesage.forecast.ensemble import Ensemble
+from bayesage.inference.fitting import DEFAULT_LAWS, Priors, read_for_fit, set_up
+from bayesage.laws import Exposure, Fixed, Law, get_law
+from bayesage.tables import Checkups, ReadOptions, Source
+from bayesage.units import QUANTILES
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PriorPreview:
+    """The priors of a law on a table. ``curves`` holds quantiles of the SOH that they give at its typical stress."""
+
+    law: str
+    curves: pd.DataFrame
+    notes: tuple[str, ...]
+    _frame: pd.DataFrame
+    _checkups: pd.DataFrame
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each parameter that can be overridden, with its prior and that prior's quantiles."""
+        return self._frame.copy()
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The prior curves, over the check-ups."""
+        from bayesage.plots.validation import plot_prior
+
+        return plot_prior(self.curves, self._checkups, self.law, ax)
+
+    def __repr__(self) -> str:
+        return str(self._frame.to_string(float_format="{:.3g}".format, index_names=False))
+
+
+def preview_priors(
+    data: "Source | Checkups",
+    *,
+    law: str | Law | None = None,
+    priors: Priors | None = None,
+    factors: Sequence[str] = (),
+    reading: ReadOptions | None = None,
+) -> PriorPreview:
+    """The priors that `fit` would use with the same arguments, and the curves that they allow."""
+    named = law if isinstance(law, Law) else get_law(law or DEFAULT_LAWS[0])
+    setup = set_up(read_for_fit(data, factors, reading), [named], priors, factors)
+    problem = setup.problems[0]
+    design, levels = problem.layout.design, list(QUANTILES.values())
+    free = {name: prior for name, prior in problem.priors.items() if not isinstance(prior, Fixed)}
+    frame = pd.DataFrame([p.at_z(ndtri(levels)) for p in free.values()], list(free), list(QUANTILES))
+    frame.insert(0, "prior", [str(prior) for prior in free.values()])
+
+    _, coefficients, _ = problem.curve.describe(np.random.default_rng(0).standard_normal((800, problem.size)))
+    scales, share = design.scales, np.linspace(0, 2, 41)
+    steps = [np.diff(share * age, prepend=0.0) for age in (scales.days, scales.efc)]
+    exposure = Exposure.of_intervals(steps[0], steps[1], {name: np.full(41, v) for name, v in scales.stress.items()})
+    soh = Ensemble(named, coefficients, design.scope).paths(exposure).soh[:, 0]
+    clock, index = (design.scope.cycle_unit, 1) if scales.efc else ("days", 0)
+    curves = pd.DataFrame(
+        {clock: np.cumsum(steps[index]), **dict(zip(QUANTILES, np.quantile(soh, levels, axis=0), strict=True))}
+    )
+    ages = design.at_readings(np.cumsum((design.exposure.storage, design.exposure.cycling)[index].step, axis=1))
+    seen = pd.DataFrame({clock: ages[design.used], "soh": design.soh[design.used]})
+    return PriorPreview(
+        law=named.name, curves=curves, notes=tuple(setup.notes), _frame=frame.rename_axis("parameter"), _checkups=seen
+    )

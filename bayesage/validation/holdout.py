@@ -1,0 +1,125 @@
+"""Hold-out tests on a user's own check-ups: would the bands have held?"""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bayesage.errors import BayesageWarning, InputError
+from bayesage.forecast.result import checked_soh
+from bayesage.forecast.run import checked_seed
+from bayesage.inference.estimate import Method
+from bayesage.inference.fit import Fit
+from bayesage.inference.fitting import Priors, fit, read_for_fit
+from bayesage.laws import Law, get_law
+from bayesage.parallel import run_all
+from bayesage.tables import Checkups, ReadOptions, Source
+from bayesage.validation.scores import COLUMNS, band_scores, life_scores
+from bayesage.validation.splits import TASKS, Split, splits_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_POOR_COVER, _ACCEPTED_RMSE = 0.7, 2.0
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Validation:
+    """One row for each kind of hold-out. Errors and widths are in points of SOH, and cover is a share."""
+
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _frame: pd.DataFrame
+
+    def to_frame(self) -> pd.DataFrame:
+        return self._frame.copy()
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """The cover of each task's bands, against what they promise."""
+        from bayesage.plots.validation import plot_cover
+
+        return plot_cover(self._frame, ax)
+
+    def __repr__(self) -> str:
+        table = self._frame.to_string(index=False, float_format="{:.2f}".format, na_rep="")
+        return "\n".join([table, *(f"warning: {warning}" for warning in self.warnings)])
+
+
+def checkups_of(data: "Source | Checkups | Fit", factors: Sequence[str], reading: ReadOptions | None) -> Checkups:
+    if isinstance(data, Fit):
+        return Checkups(data.data.drop(columns="outlier"), (), data._record.source, data._ensemble.scope.capacity_ah)
+    return read_for_fit(data, factors, reading)
+
+
+def _run(checkups: Checkups, options: Mapping[str, Any], eol: float, split: Split) -> list[dict[str, Any]]:
+    rows = []
+    try:
+        with warnings.catch_warnings(action="ignore", category=BayesageWarning):
+            fitted = fit(replace(checkups, frame=split.train.reset_index(drop=True)), progress=False, **options)
+        for question in split.questions:
+            query = question.truth.drop(columns=["soh", "capacity_ah", "resistance_mohm"], errors="ignore")
+            history = question.history if question.history is not None and len(question.history) else None
+            quantiles = fitted.predict(query, history=history, seed=options["seed"])[COLUMNS].to_numpy()
+            row = {"task": question.task, "law": fitted.law, **band_scores(question.truth, quantiles)}
+            early = question.task.startswith("early")
+            rows.append(row | (life_scores(fitted, question.truth, eol, options["seed"]) if early else {}))
+    except InputError as error:
+        return [{"task": question.task, "failed": str(error)} for question in split.questions]
+    return rows
+
+
+def _verdicts(frame: pd.DataFrame) -> tuple[list[str], list[str]]:
+    notes = [f"{task}: {TASKS[task]}." for task in frame["task"]]
+    for rmse in frame["rmse"][frame["task"] == "random-15"]:
+        verdict = "passes" if rmse < _ACCEPTED_RMSE else "fails"
+        notes.append(f"An RMSE of {rmse:.2f} points {verdict} Gao and Lei's limit of {_ACCEPTED_RMSE:g}.")
+    poor = frame[frame["cover_90"] < _POOR_COVER]
+    return notes, [
+        f"The 90 % band held for only {100 * cover:.0f} % of the check-ups in the task {task}. Do not rely on it for "
+        "that kind of forecast."
+        for task, cover in zip(poor["task"], poor["cover_90"], strict=True)
+    ]
+
+
+def validate(
+    data: "Source | Checkups | Fit",
+    *,
+    tasks: Sequence[str] | None = None,
+    law: str | Law | None = None,
+    priors: Priors | None = None,
+    factors: Sequence[str] = (),
+    eol: float = 0.8,
+    method: Method = "quick",
+    seed: int = 0,
+    scheduler: str | None = None,
+    reading: ReadOptions | None = None,
+) -> Validation:
+    """Hide part of the check-ups, fit the rest, and score the forecast of what was hidden.
+
+    ``tasks`` are any of ``new-cell``, ``update``, ``new-condition``, ``future``, ``random-15``, ``early-0.95`` and
+    ``early-0.90``; by default all that the table allows. A fit is validated with its own data, law, priors and factors.
+    ``scheduler`` is the address of a Dask cluster to run the fits on.
+    """
+    wanted = [tasks] if isinstance(tasks, str) else list(tasks or TASKS)
+    if unknown := [task for task in wanted if task not in TASKS]:
+        raise InputError(f"There is no task {unknown[0]!r}. Choose from {', '.join(TASKS)}.")
+    checkups, notes = checkups_of(data, factors, reading), []
+    if isinstance(data, Fit):
+        law = law or (None if data._record.evidence else data._ensemble.law)
+        priors, factors = priors or data._record.overrides, factors or list(data._ensemble.scope.factors)
+    options = {"law": get_law(law) if isinstance(law, str) else law, "priors": priors, "factors": factors}
+    options |= {"method": method, "seed": checked_seed(seed)}
+    splits, skipped = splits_of(checkups.frame, wanted, checked_soh(eol), seed)
+    rows = [row for part in run_all(partial(_run, checkups, options, eol), splits, scheduler) for row in part]
+    skipped |= {row["task"]: row["failed"].rstrip(".") for row in rows if "failed" in row}
+    if len(skipped) == len(set(wanted)):
+        task, reason = next(iter(skipped.items()))
+        raise InputError(f"{checkups.source}: no hold-out can be run. {task}: {reason}.")
+    frame = pd.DataFrame([row for row in rows if "failed" not in row])
+    explained, doubts = _verdicts(frame)
+    notes += [*checkups.notes, *explained, *(f"{task} was not run: {reason}." for task, reason in skipped.items())]
+    notes.append(f"Each fit used the method {method}. One split is noisy; try another --seed.")
+    return Validation(notes=tuple(notes), warnings=tuple(doubts), _frame=frame)

@@ -1,0 +1,83 @@
+import shutil
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import tomli_w
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import bayesage
+from bayesage import InputError
+
+pytestmark = [pytest.mark.slow, pytest.mark.both_generations]
+
+
+def test_a_saved_fit_is_whole(stored_fit, stored_file):
+    loaded = bayesage.load(stored_file)
+    pd.testing.assert_frame_equal(loaded.data, stored_fit.data, check_dtype=False)
+    assert (loaded.notes, loaded.convergence) == (stored_fit.notes, stored_fit.convergence)
+    assert loaded._record.evidence == stored_fit._record.evidence
+    assert np.array_equal(loaded.forecast(years=9).paths, stored_fit.forecast(years=9).paths)
+
+
+def test_arviz_opens_it_and_agrees_on_convergence(stored_fit, stored_file):
+    import arviz
+
+    opened = arviz.from_netcdf(stored_file)
+    assert arviz.summary(opened, kind="diagnostics", round_to=6).r_hat.max() == pytest.approx(
+        stored_fit.convergence.r_hat, abs=1e-4
+    )
+    assert int(opened.sample_stats["diverging"].sum()) == stored_fit.convergence.divergences
+    assert np.array_equal(stored_fit.idata.observed_data["soh"], opened.observed_data["soh"])
+
+
+def test_newer_altered_and_foreign_files_are_refused(stored_file, tmp_path):
+    def edited(change):
+        shutil.copy(stored_file, tmp_path / "copy.nc")
+        with h5py.File(tmp_path / "copy.nc", "r+") as file:
+            change(file)
+        return tmp_path / "copy.nc"
+
+    for change, message in [
+        (lambda file: file.attrs.modify("format_version", 99), "Upgrade bayesage"),
+        (lambda file: file["scatter/warp"].__setitem__(0, 9.0), "damaged"),
+        (lambda file: file.attrs.__delitem__("format"), "not a fit"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            bayesage.load(edited(change))
+    with pytest.raises(InputError, match="no such file"):
+        bayesage.load(tmp_path / "none.nc")
+
+
+@settings(max_examples=25)
+@given(st.floats(0, 0.999), st.binary(max_size=40), st.booleans())
+def test_any_damage_gives_the_same_fit_or_our_error(stored_fit, stored_file, where, junk, cut):
+    raw, path = stored_file.read_bytes(), stored_file.with_name("damaged.nc")
+    start = int(where**3 * len(raw))
+    path.write_bytes(raw[:start] + (b"" if cut else junk + raw[start + len(junk) :]))
+    try:
+        loaded = bayesage.load(path)
+    except InputError as error:
+        assert "damaged.nc" in str(error)
+    else:
+        assert np.array_equal(loaded._ensemble.scatter.local, stored_fit._ensemble.scatter.local)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda posterior: posterior["scatter"].pop("basis"),
+        lambda posterior: posterior["scatter"]["local"].update(shape=[3]),
+        lambda posterior: posterior["scatter"]["noise"].update(base64="?"),
+        lambda posterior: posterior["coefficients"]["soc_slope"].pop(),
+        lambda posterior: posterior["coefficients"].update(soc_slope="high"),
+    ],
+)
+def test_a_damaged_card_is_refused(stored_fit, tmp_path, change):
+    table = stored_fit.to_card()._table
+    change(table["posterior"])
+    (tmp_path / "card.toml").write_text(tomli_w.dumps(table))
+    with pytest.raises(InputError, match=r"card\.toml"):
+        bayesage.card(tmp_path / "card.toml")
