@@ -18,10 +18,10 @@ TRUTH = {
     "discharge_exponent": 0.1,
 }
 STORED = [(25, 0.5), (25, 0.9), (45, 0.5), (45, 0.9)]
-CYCLED = [(25, 0.8, 0.5, 2700), (25, 0.8, 1.0, 3200), (25, 0.4, 1.0, 3200), (45, 0.8, 0.5, 2200), (45, 0.4, 1.0, 2700)]
+CYCLED = [(25, 0.8, 0.5, 4400), (25, 0.8, 1.0, 5100), (25, 0.4, 1.0, 5100), (45, 0.8, 0.5, 3600), (45, 0.4, 1.0, 4400)]
 
-stored = {"days": 540, "efc": 0, "dod": 0, "c_charge": 0, "c_discharge": 0}
-cycled = {"days": 540, "soc_mean": 0.5, "c_discharge": 1.0}
+stored = {"days": 900, "efc": 0, "dod": 0, "c_charge": 0, "c_discharge": 0}
+cycled = {"days": 900, "soc_mean": 0.5, "c_discharge": 1.0}
 plan = [stored | {"temperature_c": heat, "soc_mean": soc} for heat, soc in STORED]
 plan += [cycled | {"temperature_c": heat, "dod": dod, "c_charge": rate, "efc": efc} for heat, dod, rate, efc in CYCLED]
 table = bayesage.simulate("power", plan, coefficients=TRUTH, cells=3, checkups=10, noise=0.0015, seed=1)

@@ -62,5 +62,5 @@ def plot_sources(sources: pd.DataFrame, label: str, ax: "Axes | None" = None) ->
     ax.plot(sources["q50"], rows, "|", color=INK, markersize=16)
     label_rows(ax, [("+ " if row else "") + name for row, name in enumerate(sources["source"])], 20)
     ax.set_xlim(min(0.0, sources["q05"].min()), 1.05 * sources["q95"].max())
-    ax.set_xlabel(f"{label}, 90 % band")
+    ax.set_xlabel(f"{label},\nmedian and 90 % band")
     return ax

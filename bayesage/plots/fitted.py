@@ -1,12 +1,13 @@
 """Check-ups against the fit: by condition, as a calibration curve, and as residuals."""
 
+import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayesage.plots.style import BLUE, COLOURS, GREY, INK, RED, new_axes, new_figure, plain
+from bayesage.plots.style import BLUE, GREY, INK, RED, new_axes, new_figure, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -14,74 +15,70 @@ if TYPE_CHECKING:
 
     from bayesage.inference.replicates import Condition
 
-_MOST_PANELS, _POOLED_PANELS, _USUAL_IN_A_PANEL = 18, 6, 3
+_MOST_PANELS, _POOLED_PANELS = 80, 12
 # Beyond this many marks a vector figure gets heavy, so they are drawn as an image inside it.
-_MOST_MARKS = 400
+_MOST_MARKS = 200
 
 
 def panels(conditions: Sequence["Condition"]) -> list[list["Condition"]]:
-    """Conditions in groups that share a pair of axes: as few in each as the number of panels allows."""
-    each = 1 if len(conditions) <= 6 else max(_USUAL_IN_A_PANEL, -(-len(conditions) // _MOST_PANELS))
-    if each > len(COLOURS):
-        each = -(-len(conditions) // _POOLED_PANELS)
+    """One panel a condition. Field data can have a condition for every unit, and there neighbours share a panel."""
+    each = 1 if len(conditions) <= _MOST_PANELS else -(-len(conditions) // _POOLED_PANELS)
     groups = []
     for clock in dict.fromkeys(condition.clock for condition in conditions):
         alike = [condition for condition in conditions if condition.clock == clock]
-        groups += [[alike[i] for i in part] for part in np.array_split(range(len(alike)), -(-len(alike) // each))]
+        groups += [alike[first : first + each] for first in range(0, len(alike), each)]
     return groups
 
 
-def panel_size(groups: Sequence[Sequence["Condition"]]) -> tuple[float, float]:
-    most = max(map(len, groups))
-    return (3.5, 2.35 + 0.16 * (most if most <= len(COLOURS) else 1)) if len(groups) > 1 else (4.8, 3.4)
+def panel_layout(count: int) -> tuple[int, tuple[float, float]]:
+    """The number of columns for that many panels, and the size of each."""
+    return (1, (4.8, 3.2)) if count == 1 else (3, (3.3, 2.3)) if count <= 12 else (5, (2.0, 1.6))
 
 
-def _draw_checkups(ax: "Axes", rows: pd.DataFrame, colour: str) -> None:
-    kept, cells = rows[~rows["outlier"]], rows["cell"].nunique()
-    breaks = np.flatnonzero(kept["cell"].to_numpy()[1:] != kept["cell"].to_numpy()[:-1]) + 1
-    age, soh = (np.insert(kept[name].to_numpy(float), breaks, np.nan) for name in ("age", "soh"))
-    dense = len(kept) > 60 * cells
-    style = {"color": colour, "alpha": 0.9 if cells <= 12 else 0.45, "rasterized": len(kept) > _MOST_MARKS}
-    ax.plot(age, soh, marker="" if dense else "o", markersize=2.2, markeredgewidth=0, linewidth=0.5, **style)  # type: ignore[arg-type]
-    if len(odd := rows[rows["outlier"]]):
-        ax.plot(odd["age"], odd["soh"], "x", color=INK, markersize=4, rasterized=len(odd) > _MOST_MARKS)
+def panel_title(group: Sequence["Condition"]) -> str:
+    cells = sum(condition.checkups["cell"].nunique() for condition in group)
+    span = group[0].label if len(group) == 1 else f"{len(group)} conditions, from {group[0].label}"
+    return f"{span} ({cells:,})"
 
 
-def _shortened(text: str, most: int = 52) -> str:
-    return plain(text if len(text) <= most else text[: most - 1] + "…")
+def _joined(rows: pd.DataFrame, column: str, of: str) -> tuple[np.ndarray, ...]:
+    """Many curves as one line with gaps, which draws far faster than a line for each."""
+    breaks = np.flatnonzero(rows[of].to_numpy()[1:] != rows[of].to_numpy()[:-1]) + 1
+    return tuple(np.insert(rows[name].to_numpy(float), breaks, np.nan) for name in ("age", column))
 
 
 def plot_panel(group: Sequence["Condition"], ax: "Axes | None" = None) -> "Axes":
-    """Each condition's check-ups, over the median and the 90 % band of a new cell at that condition."""
+    """Check-ups, over the median and the 90 % band of a new cell. Pooled conditions show their medians alone."""
     ax, rows = new_axes(ax), pd.concat([condition.checkups for condition in group])
-    if len(group) > len(COLOURS):
-        _draw_checkups(ax, rows, BLUE)
-        medians = np.vstack([np.vstack([condition.band[["age", "q50"]], [np.nan, np.nan]]) for condition in group])
-        label = _shortened(f"medians of {len(group)}, from {group[0].label}")
-        ax.plot(*medians.T, color=GREY, linewidth=0.5, zorder=1, rasterized=True, label=label)
-    else:
-        for condition, colour in zip(group, COLOURS, strict=False):
-            band, cells = condition.band, condition.checkups["cell"].nunique()
-            ax.fill_between(band["age"], band["q05"], band["q95"], color=colour, alpha=0.2, linewidth=0)
-            _draw_checkups(ax, condition.checkups, colour)
-            label = f"{_shortened(condition.label)} ({cells})"
-            ax.plot(band["age"], band["q50"], color=INK if cells > 12 else colour, linewidth=1.3, label=label)
+    bands = pd.concat([condition.band.assign(condition=index) for index, condition in enumerate(group)])
+    kept, odd, cells = rows[~rows["outlier"]], rows[rows["outlier"]], rows["cell"].nunique()
+    if len(group) == 1:
+        ax.fill_between(bands["age"], bands["q05"], bands["q95"], color=BLUE, alpha=0.22, linewidth=0)
+    style: dict[str, Any] = {"color": INK, "alpha": 0.8 if cells <= 12 else 0.4, "rasterized": len(kept) > _MOST_MARKS}
+    marker = "" if len(kept) > 60 * cells else "o"
+    ax.plot(*_joined(kept, "soh", "cell"), marker=marker, markersize=2.2, markeredgewidth=0, linewidth=0.4, **style)
+    ax.plot(*_joined(bands, "q50", "condition"), color=BLUE, linewidth=1.5 if len(group) == 1 else 0.5)
+    if len(odd):
+        ax.plot(odd["age"], odd["soh"], "x", color=RED, markersize=4, rasterized=len(odd) > _MOST_MARKS)
     low, high = rows["soh"].min(), max(rows["soh"].max(), 1.0)
     margin = max(high - low, 0.01)
-    ax.set(xlabel=f"Age ({group[0].clock})", ylabel="State of health", ylim=(low - 0.15 * margin, high + 0.06 * margin))
-    ax.locator_params(nbins=5)
-    compact = {"frameon": False, "borderaxespad": 0, "handlelength": 1, "labelspacing": 0.2, "handletextpad": 0.5}
-    ax.legend(loc="lower left", bbox_to_anchor=(-0.17, 1.01), fontsize="small", **compact)
+    ax.set(xlabel=group[0].clock, ylim=(low - 0.2 * margin, high + 0.06 * margin))
+    small = ax.bbox.width < 2.2 * ax.figure.dpi
+    ax.locator_params("x", nbins=3 if small else 6, steps=[1, 2, 5, 10])
+    ax.locator_params("y", nbins=5 if small else 7, steps=[1, 2, 5, 10])
     return ax
 
 
 def plot_cells(conditions: Sequence["Condition"]) -> "Figure":
     groups = panels(conditions)
-    columns, (width, height) = min(len(groups), 3), panel_size(groups)
-    rows = -(-len(groups) // columns)
-    figure = new_figure((1.15 * width * columns, 1.1 * height * rows))
+    columns, (width, height) = panel_layout(len(groups))
+    rows = -(-len(groups) // (columns := min(columns, len(groups))))
+    figure = new_figure((1.15 * width * columns + 0.3, (height + 0.45) * rows))
     for index, group in enumerate(groups, 1):
-        plot_panel(group, figure.add_subplot(rows, columns, index))
+        title = textwrap.wrap(panel_title(group), int(13 * width), max_lines=3, placeholder="…")
+        ax = plot_panel(group, figure.add_subplot(rows, columns, index))
+        ax.set_title("\n".join(map(plain, title)), loc="left", fontsize="small")
+    figure.supylabel("State of health", fontsize="medium")
     return figure
 
 

@@ -2,19 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
-import numpy as np
-
-from bayesage.forecast.duty import UNIT_WORDS
-from bayesage.forecast.life import percent, spoken_years
+from bayesage.forecast.life import percent
 from bayesage.reporting.sources import REMEDIES
 from bayesage.reporting.study import Study
-from bayesage.reporting.verdicts import Check, Verdict, counted, duration, rounded, share, worst
-from bayesage.units import DAYS_PER_YEAR
+from bayesage.reporting.verdicts import Check, Verdict, worst
+from bayesage.reporting.words import counted, duration, in_cycling, share, spoken_age
 
 SIMULATED = "These cells are simulated. The figures describe no real battery."
 _TRUST = {
-    "pass": "Yes. Every check passes.",
+    "pass": "Yes.",
     "caution": "With care. Plan on the band, not on the middle figure.",
     "fail": "No. Do not decide on it until what failed is put right.",
 }
@@ -32,26 +30,16 @@ class Answer:
     use: str
     verdict: Verdict
     trust: str
+    tally: str
     reasons: tuple[str, ...]
     narrowing: str
-
-
-def _in_cycling(study: Study, years: float) -> str | None:
-    """An age as the cycling done by then, in the fit's own unit."""
-    frame, unit = study.forecast.to_frame(), study.fit._ensemble.scope.cycle_unit
-    done = np.interp(years * DAYS_PER_YEAR, frame["days"], frame[unit])
-    return f"{rounded(done)} {UNIT_WORDS[unit]}" if done > 0 else None
 
 
 def _life(study: Study) -> tuple[str, list[str]]:
     forecast, life = study.forecast, study.forecast.eol()
     health, horizon = f"{100 * life.threshold:g} % health", life.horizon_years
-    # Without days in the data, years are only the cycles over a duty that may be arbitrary.
-    by_cycles = not study.fit._ensemble.scope.sees_storage
-
-    def age(years: float) -> str:
-        return (by_cycles and _in_cycling(study, years)) or duration(years)
-
+    scope = study.fit._ensemble.scope
+    age = partial(spoken_age, scope, forecast)
     if life.q50 is None:
         last = forecast.to_frame().iloc[-1]
         early = "" if life.q05 is None else f", and one in 20 within {age(life.q05)}"
@@ -61,13 +49,15 @@ def _life(study: Study) -> tuple[str, list[str]]:
             f"The chance that a cell gets to {health} by then is {percent(life.probability)}{early}.",
         ]
     low = age(life.q05 or 0.0)
+    if life.q95 and (number_and_unit := low.split(" ", 1))[1] == age(life.q95).split(" ", 1)[1]:
+        low = number_and_unit[0]
     details = [
         f"There is a 90 % chance that a cell lasts between {low} and {age(life.q95)}."
         if life.q95
         else f"There is a 95 % chance that a cell lasts at least {low}, and {percent(1 - life.probability)} that it "
         f"outlasts {age(horizon)}."
     ]
-    if other := duration(life.q50) if by_cycles else _in_cycling(study, life.q50):
+    if other := in_cycling(scope, forecast, life.q50) if scope.sees_storage else duration(life.q50):
         details.append(f"At this use, the typical life is {other}.")
     return f"A typical cell lasts {age(life.q50)} to {health}.", details
 
@@ -76,8 +66,8 @@ def _reasons(study: Study, checks: Sequence[Check], warnings: Sequence[str]) -> 
     convergence = study.fit.convergence
     said = convergence.warnings if convergence else ()
     fresh = [text for text in warnings if text not in said and not any(words in text for words in _ABOUT_REACH)]
-    failed, doubtful = ([check.finding for check in checks if check.verdict == v] for v in ("fail", "caution"))
-    return [*failed, *doubtful[:1], *fresh, *doubtful[1:]]
+    failed, doubtful = ([check.gist for check in checks if check.verdict == v] for v in ("fail", "caution"))
+    return list(dict.fromkeys([*failed, *doubtful[:1], *fresh, *doubtful[1:]]))
 
 
 def answer(study: Study, checks: Sequence[Check], warnings: Sequence[str]) -> Answer:
@@ -95,9 +85,14 @@ def answer(study: Study, checks: Sequence[Check], warnings: Sequence[str]) -> An
     if not reasons:
         size = f"{counted(len(data), 'check-up')} of {counted(data['cell'].nunique(), 'cell')}"
         reasons = [f"The fit converged, and describes its {size}.", study.checks["evidence"][0].finding]
-    band = "band" if study.sources.of_life else f"band at {spoken_years(forecast.horizon_years)}"
+    band = (
+        "band"
+        if study.sources.of_life
+        else f"band at {spoken_age(study.fit._ensemble.scope, forecast, forecast.horizon_years)}"
+    )
     narrowing = (
         f"{REMEDIES[largest['source']]} The largest source of uncertainty is {largest['source'].lower()}; "
         f"without it the {band} would be about {share(largest['narrower'])} narrower."
     )
-    return Answer(headline, tuple(details), f"{use}.", verdict, _TRUST[verdict], tuple(reasons), narrowing)
+    tally = f"{sum(check.verdict == 'pass' for check in checks)} of {len(checks)} checks pass."
+    return Answer(headline, tuple(details), f"{use}.", verdict, _TRUST[verdict], tally, tuple(reasons), narrowing)

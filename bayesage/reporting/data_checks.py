@@ -6,12 +6,15 @@ import pandas as pd
 from bayesage.forecast.result import Forecast
 from bayesage.inference.fit import Fit
 from bayesage.reporting.question import telling_years
-from bayesage.reporting.verdicts import Check, counted, duration, graded, listed, share
+from bayesage.reporting.verdicts import Check, graded
+from bayesage.reporting.words import counted, listed, share, spoken_age
 from bayesage.units import DAYS_PER_YEAR
+from bayesage.validation.holdout import Validation
 
 _FEWEST_CELLS, _ODD_CELL, _MOST_OUTLIERS = 5, 3.5, 0.05
 _LAW_MISSES, _LAW_FAILS = 0.35, 0.7
-_OTHER_LAW = "Compare other laws (`bayesage compare`), and name any column that tells cells apart (--factor)."
+_HOPELESS_COVER = 0.5
+_OTHER_LAW = "Compare other laws (bayesage compare), and name any column that tells cells apart (--factor)."
 
 
 def _by_cell(values: pd.Series, rows: pd.DataFrame) -> pd.Series:
@@ -28,19 +31,21 @@ def _coverage(rows: pd.DataFrame) -> Check:
         f"{share(cover)} of check-ups lie in the 90 % band of a new cell at their condition. These cells were in the "
         "fit, so this is an easier test than validation.",
         _OTHER_LAW,
+        f"The bands are too narrow: the 90 % band holds only {share(cover)} of the check-ups.",
     )
 
 
-def _law_alone(rows: pd.DataFrame, law: str) -> Check:
-    """Only the miss beyond the cells' own scatter about their condition is the law's."""
+def _law_alone(rows: pd.DataFrame, law: str, extrapolates: bool) -> Check:
+    """The fit corrects the law near the tests, so a miss matters most to an answer that lies beyond them."""
     miss, loss = (np.sqrt(_by_cell((rows["q50"] - other) ** 2, rows).mean()) for other in (rows["law"], 1.0))
-    missed = miss / max(loss, 0.005)
+    missed, limit = miss / max(loss, 0.005), _LAW_MISSES if extrapolates else _LAW_FAILS
     return Check(
-        "The law has the right shape",
-        graded(caution=missed > _LAW_MISSES, fail=missed > _LAW_FAILS),
-        f"On its own, the law {law} misses the fitted curves by {share(missed)} of the loss; the limit is "
-        f"{share(_LAW_MISSES)}. The fit corrects for that near the tests, but less so far from them.",
+        "The law is close enough for this answer",
+        graded(caution=missed > limit, fail=extrapolates and missed > _LAW_FAILS),
+        f"On its own, the law {law} misses the fitted curves by {share(missed)} of the loss. The fit corrects for that "
+        f"near the tests; for an answer {'beyond' if extrapolates else 'within'} them the limit is {share(limit)}.",
         _OTHER_LAW,
+        "The ageing law describes these cells poorly, which matters most beyond the tests.",
     )
 
 
@@ -53,51 +58,52 @@ def _residuals(rows: pd.DataFrame) -> Check:
         graded(caution=abs(mean) > limit, fail=abs(mean) > 2 * limit),
         f"Late in their tests, cells lie {abs(mean):.2f} standard deviations {'below' if mean < 0 else 'above'} the "
         f"fit on average; the limit is {limit:.2f}.",
-        "The fade bends in a way that the law does not. Try a knee (--law power-knee), or `bayesage compare`.",
+        "The fade bends in a way that the law does not. Try a knee (--law power-knee), or compare other laws.",
+        f"Late in their tests the cells do {'worse' if mean < 0 else 'better'} than the fit says.",
     )
 
 
 def _outliers(data: pd.DataFrame, rows: pd.DataFrame) -> Check:
     distance = _by_cell(rows["residual"].abs(), rows).sort_values(ascending=False)
     odd, left_out = distance.index[distance > _ODD_CELL], data["outlier"].astype(bool)
-    finding = f"Left out as jumping away from their neighbours: {counted(left_out.sum(), 'check-up')}"
-    finding += f", of {listed(data['cell'][left_out].unique())}." if left_out.any() else "."
-    finding += f" Far from the others at their condition: {listed(odd) or 'no cell'}."
+    jumps = f"{counted(left_out.sum(), 'check-up')}, of {listed(data['cell'][left_out].unique())}"
+    finding = f"Left out as jumping away from their neighbours: {jumps if left_out.any() else 'none'}."
+    finding += f" Cells far from the others at their condition: {listed(odd) or 'none'}."
     return Check(
         "Few outliers",
         graded(caution=max(left_out.mean(), len(odd) / len(distance)) > _MOST_OUTLIERS),
         finding,
         "Look those up in the test log. Remove faults of the equipment, but keep cells that really failed.",
+        f"Over {share(_MOST_OUTLIERS)} of the check-ups or of the cells are outliers.",
     )
 
 
-def fit_checks(fit: Fit, replicated: pd.DataFrame) -> list[Check]:
+def fit_checks(fit: Fit, replicated: pd.DataFrame, forecast: Forecast) -> list[Check]:
     rows = replicated[~replicated["outlier"].astype(bool)]
-    return [_coverage(rows), _law_alone(rows, fit.law), _residuals(rows), _outliers(fit.data, rows)]
+    extrapolates = _reach(fit, forecast).verdict != "pass" or max(forecast.outside_tested.values()) > 0.5
+    return [_coverage(rows), _law_alone(rows, fit.law, extrapolates), _residuals(rows), _outliers(fit.data, rows)]
 
 
 def _reach(fit: Fit, forecast: Forecast) -> Check:
-    years, lowest = telling_years(forecast), fit._ensemble.scope.min_soh or 0.0
+    scope, years = fit._ensemble.scope, telling_years(forecast)
     soh = float(np.interp(years * DAYS_PER_YEAR, forecast.days, forecast.to_frame()["soh_q50"]))
+    lowest = scope.min_soh or 0.0
     further, deeper = years / max(forecast.tested_years, 1e-9), (1 - soh) / max(1 - lowest, 1e-3)
     beyond, unseen = further > 1.25, soh < lowest - 0.02
-    finding = "The answer lies within the ages that were tested"
+    finding = "The answer lies within the ages that were tested."
     if beyond:
         finding = (
             f"The answer looks {further:.{1 if further < 10 else 0}f} times as far as the tests, which cover "
-            f"{duration(forecast.tested_years)} of this use"
+            f"{spoken_age(scope, forecast, forecast.tested_years)} of this use."
         )
-    finding += f", {'and' if beyond == unseen else 'but'} "
-    finding += (
-        f"no cell went below {share(lowest)} health."
-        if unseen
-        else f"cells were followed down to {share(lowest)} health."
-    )
+    depth = "No cell went below" if lowest > forecast.threshold else "Cells were followed down to"
+    finding += f" {depth} {share(np.floor(100 * lowest) / 100)} health."
     return Check(
         "The tests reach the answer",
         graded(caution=beyond or unseen, fail=min(further, deeper) > 5),
         finding,
         "The bands widen to allow for this, but cannot foresee a new way of failing. Keep the tests running.",
+        finding,
     )
 
 
@@ -105,5 +111,18 @@ def evidence_checks(fit: Fit, forecast: Forecast) -> list[Check]:
     cells = fit.data["cell"].nunique()
     few = ", so the spread between cells is mostly assumed" * (cells < _FEWEST_CELLS)
     finding = f"The fit rests on {counted(cells, 'cell')}{few}."
-    enough = Check("Enough cells", graded(caution=few), finding, f"Test at least {_FEWEST_CELLS} cells.")
+    enough = Check("Enough cells", graded(caution=few), finding, f"Test at least {_FEWEST_CELLS} cells.", finding)
     return [_reach(fit, forecast), enough]
+
+
+def validation_check(validation: Validation) -> Check:
+    scores = validation.to_frame()
+    poorest = scores.loc[scores["cover_90"].idxmin()]
+    held = f"the 90 % band held {share(poorest['cover_90'])} of the hidden check-ups"
+    return Check(
+        "The bands hold on hidden check-ups",
+        graded(caution=validation.warnings, fail=poorest["cover_90"] < _HOPELESS_COVER),
+        f"At worst, in the task {poorest['task']}, {held}.",
+        "Do not rely on the bands for that kind of forecast. Compare other laws, or test for longer.",
+        f"In a trial with part of the data hidden ({poorest['task']}), {held}.",
+    )

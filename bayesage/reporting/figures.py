@@ -17,7 +17,7 @@ from bayesage.reporting import parameters
 from bayesage.reporting.question import Question
 from bayesage.reporting.sampler_checks import SHIFT_LIMIT
 from bayesage.reporting.study import Study
-from bayesage.reporting.verdicts import listed
+from bayesage.reporting.words import listed
 from bayesage.usage.use import phases_from
 
 if TYPE_CHECKING:
@@ -54,7 +54,9 @@ def cells(fit: Fit) -> "Figure":
 
 def fade(forecast: Forecast, *, ax: "Axes | None" = None) -> "Axes":
     """The fan of SOH against age, with the tested ages marked."""
-    return forecast.plot(ax)
+    ax = forecast.plot(ax)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.45, -0.2), ncols=3, fontsize="small", frameon=False)
+    return ax
 
 
 def end_of_life(forecast: Forecast, *, ax: "Axes | None" = None) -> "Axes":
@@ -83,7 +85,7 @@ def stresses(fit: Fit, *, ax: "Axes | None" = None, **use: Any) -> "Axes":
 def uncertainty(fit: Fit, *, ax: "Axes | None" = None, **use: Any) -> "Axes":
     """The forecast's band as each source of uncertainty is added."""
     found = _study(fit, use).sources
-    return drivers.plot_sources(found.table, found.label, ax)
+    return drivers.plot_sources(found.shown, found.label, ax)
 
 
 def predictive(fit: Fit, *, ax: "Axes | None" = None) -> "Axes":

@@ -1,5 +1,7 @@
 """The report as one HTML page that needs no other file."""
 
+import re
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,7 +14,7 @@ from bayesage.reporting import tabulate
 from bayesage.reporting.answer import SIMULATED
 from bayesage.reporting.pictures import cell_pictures, pictures
 from bayesage.reporting.question import telling_years
-from bayesage.reporting.verdicts import duration, share
+from bayesage.reporting.words import share, spoken_age
 from bayesage.units import DAYS_PER_YEAR
 
 if TYPE_CHECKING:
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 def render(report: "Report") -> str:
     study, fit, forecast = report._study, report.fit, report.forecast
     years, warranty, validation = telling_years(forecast), report.warranty, report.validation
+    age = partial(spoken_age, fit._ensemble.scope, forecast)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("bayesage.reporting"),
         autoescape=True,
@@ -35,17 +38,25 @@ def render(report: "Report") -> str:
         simulated=SIMULATED if study.simulated else "",
         answer=report._answer,
         checks=report._checks,
-        notes=report.notes,
+        notes=forecast.notes,
+        remarks={
+            label: [
+                text.removeprefix(f"{label}: ")
+                for text in (*report.warnings, *report.notes)
+                if text.startswith(f"{label}: ")
+            ]
+            for label in ("Warranty", "Validation")
+        },
         warnings=report.warnings,
-        pictures=pictures(study, warranty),
+        pictures=pictures(study, warranty, validation),
         cells=cell_pictures(study),
         replicated=(study.replicates.rows["cell"].nunique(), fit.data["cell"].nunique()),
         scope=fit._ensemble.scope,
-        age=duration(years),
+        age=age(years),
         knee=percent(float(np.interp(years * DAYS_PER_YEAR, forecast.days, forecast.knee_probability))),
         stored=share(forecast.to_dict()["storage_share"]),
-        ranked_at=duration(study.influence.years),
-        outcome="life, in years" if study.sources.of_life else f"the loss by {duration(years)}, in points of SOH",
+        ranked_at=age(study.influence.years),
+        outcome="life, in years" if study.sources.of_life else f"the loss by {age(years)}, in points of SOH",
         correlation=f"{study.pairs['correlation'][0]:+.2f}" if len(study.pairs) else "",
         data=tabulate.data_facts(study),
         stresses=tabulate.tested_stresses(fit),
@@ -55,8 +66,9 @@ def render(report: "Report") -> str:
         coefficients=tabulate.coefficients(study),
         laws=tabulate.laws(fit),
         warranty=warranty and tabulate.labelled_lines(warranty.summary()),
-        validation=validation and tabulate.of_frame(validation.to_frame()),
+        validation=validation and tabulate.validation(validation.to_frame()),
         provenance=tabulate.provenance(study, report._command),
     )
+    page = re.sub(r"(?<=\d) (?=%|°C)", "\N{NO-BREAK SPACE}", page)
     # A file's name may hold bytes that are no text at all.
     return page.encode(errors="replace").decode()

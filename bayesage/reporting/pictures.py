@@ -19,6 +19,7 @@ from bayesage.reporting.study import Study
 
 if TYPE_CHECKING:
     from bayesage.decisions.warranty import Warranty
+    from bayesage.validation.holdout import Validation
 
 _SIZE = (4.8, 3.2)
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "bayesage", "font.size": 10.0, "font.sans-serif": ["DejaVu Sans"]}
@@ -31,32 +32,33 @@ class Picture:
     height: int
 
 
-def picture(draw: Callable[..., Any], size: tuple[float, float] = _SIZE, font: float = 10.0) -> Picture:
+def picture(draw: Callable[..., Any], size: tuple[float, float] = _SIZE, panel: bool = False) -> Picture:
+    """A ``panel`` is one of many small ones. It has fixed margins, which line up and take half the time."""
     from matplotlib import style
     from matplotlib.figure import Figure
 
+    settings, (width, height) = _STYLE | {"font.size": 8.0 if panel else 10.0}, size
     # The browser supplies the letters that Matplotlib's font lacks, so its warnings about them do not apply.
-    with style.context(["default", _STYLE | {"font.size": font}]), warnings.catch_warnings(action="ignore"):
-        figure, file = Figure(figsize=size, layout="constrained"), io.BytesIO()
+    with style.context(["default", settings]), warnings.catch_warnings(action="ignore"):
+        figure, file = Figure(figsize=size, layout=None if panel else "constrained"), io.BytesIO()
+        if panel:
+            figure.subplots_adjust(0.46 / width, 0.4 / height, 1 - 0.17 / width, 1 - 0.06 / height)
         draw(ax=(ax := figure.add_subplot()))
         # The caption says it, and wraps better.
         ax.set_title("", loc="left")
         figure.savefig(file, format="svg", dpi=170, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    return Picture(
-        f"data:image/svg+xml;base64,{base64.b64encode(file.getvalue()).decode()}", *(int(96 * x) for x in size)
-    )
+    source = f"data:image/svg+xml;base64,{base64.b64encode(file.getvalue()).decode()}"
+    return Picture(source, int(96 * width), int(96 * height))
 
 
-def cell_pictures(study: Study) -> list[tuple[str, Picture]]:
+def cell_pictures(study: Study) -> tuple[int, list[tuple[str, Picture]]]:
+    """The number of columns, and each panel with its title."""
     groups = fitted.panels(study.replicates.conditions)
-    size = fitted.panel_size(groups)
-    return [
-        ("; ".join(condition.label for condition in group[:6]), picture(partial(fitted.plot_panel, group), size, 9.0))
-        for group in groups
-    ]
+    columns, size = fitted.panel_layout(len(groups))
+    return columns, [(fitted.panel_title(one), picture(partial(fitted.plot_panel, one), size, True)) for one in groups]
 
 
-def pictures(study: Study, warranty: "Warranty | None") -> dict[str, Picture]:
+def pictures(study: Study, warranty: "Warranty | None", validation: "Validation | None") -> dict[str, Picture]:
     fit, forecast, rows, ranking = study.fit, study.forecast, study.replicates.rows, study.influence.ranking
     scope, tall = fit._ensemble.scope, posterior.rows_size(len(study.priors) + 1)
     plots: dict[str, Any] = {
@@ -65,7 +67,7 @@ def pictures(study: Study, warranty: "Warranty | None") -> dict[str, Picture]:
         "knee": partial(figures.knee, forecast),
         "causes": scope.sees_storage and scope.sees_cycling and partial(figures.causes, forecast),
         "stresses": len(ranking) and partial(drivers.plot_stresses, ranking),
-        "uncertainty": partial(drivers.plot_sources, study.sources.table, study.sources.label),
+        "uncertainty": partial(drivers.plot_sources, study.sources.shown, study.sources.label),
         "predictive": partial(fitted.plot_predictive, rows),
         "residuals": partial(fitted.plot_residuals, rows),
         "ranks": fit.convergence and partial(figures.ranks, fit),
@@ -74,6 +76,7 @@ def pictures(study: Study, warranty: "Warranty | None") -> dict[str, Picture]:
         "sensitivity": partial(posterior.plot_sensitivity, figures.shifts_of(study), SHIFT_LIMIT),
         "pair": len(study.pairs) and partial(figures.pair, fit),
         "warranty": warranty and warranty.plot,
+        "validation": validation and validation.plot,
     }
     sizes = {
         "priors": tall,

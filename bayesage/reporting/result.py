@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -11,9 +11,11 @@ from bayesage.files import write_text
 from bayesage.forecast.result import Forecast
 from bayesage.inference.fit import Fit
 from bayesage.reporting.answer import SIMULATED, Answer, answer
+from bayesage.reporting.data_checks import validation_check
 from bayesage.reporting.page import render
 from bayesage.reporting.study import Study
 from bayesage.reporting.verdicts import Check, Verdict
+from bayesage.validation.holdout import Validation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,9 +28,10 @@ class Report:
     """What `report` and `analyse` found. ``warranty`` and ``validation`` are None unless they were asked for."""
 
     warranty: "Warranty | None"
-    validation: Any
+    validation: Validation | None
     _study: Study
     _command: str
+    _skipped: tuple[str, ...] = ()
 
     @property
     def fit(self) -> Fit:
@@ -49,7 +52,7 @@ class Report:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self._remarks("warnings")
+        return self._remarks("warnings") + self._skipped
 
     def _remarks(self, kind: str) -> tuple[str, ...]:
         found = list(getattr(self.forecast, kind))
@@ -59,7 +62,7 @@ class Report:
 
     @cached_property
     def _checks(self) -> dict[str, list[Check]]:
-        return self._study.checks
+        return self._study.checks | {"validation": [validation_check(self.validation)] if self.validation else []}
 
     @cached_property
     def _answer(self) -> Answer:
@@ -69,7 +72,7 @@ class Report:
     def to_frame(self) -> pd.DataFrame:
         """One row a check, with its ``verdict``, ``finding`` and ``remedy``."""
         rows = [asdict(check) for group in self._checks.values() for check in group]
-        return pd.DataFrame(rows).set_index("name").rename_axis("check")
+        return pd.DataFrame(rows).drop(columns="gist").set_index("name").rename_axis("check")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The forecast's fan. The page's other plots are in ``bayesage.plots``."""
@@ -79,7 +82,7 @@ class Report:
         """The page's first screen, as text."""
         found = self._answer
         lines = [SIMULATED, ""] * self._study.simulated + [found.headline, *found.details, f"Use: {found.use}", ""]
-        lines += [f"Can you trust it? {found.trust}", *(f"- {reason}" for reason in found.reasons), ""]
+        lines += [f"Can you trust it? {found.trust} {found.tally}", *(f"- {reason}" for reason in found.reasons), ""]
         lines.append(f"What would narrow it most? {found.narrowing}")
         return "\n".join(lines + (["", self.warranty.summary()] if self.warranty else []))
 

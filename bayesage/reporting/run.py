@@ -9,7 +9,6 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-import bayesage
 from bayesage.bundled import DATA
 from bayesage.decisions.sheet import SheetSource
 from bayesage.decisions.terms import read_terms
@@ -26,6 +25,7 @@ from bayesage.reporting.result import Report
 from bayesage.reporting.study import Study
 from bayesage.tables import Checkups, ReadOptions, Source
 from bayesage.usage.use import Usage, flag, phases_from
+from bayesage.validation import holdout
 
 EXAMPLE = DATA / "simulated-checkups.csv"
 OUTPUTS = ("fit.nc", "forecast.csv", "report.html")
@@ -44,12 +44,17 @@ def _studied(fit: Fit, question: Question, terms: SheetSource | None, validate: 
     study = Study(fit, question)
     # Whatever cannot be answered is refused here, ahead of the slow parts.
     study.forecast  # noqa: B018
-    return Report(
-        warranty=None if terms is None else warranty(fit, terms, seed=question.seed),
-        validation=bayesage.validate(fit) if validate else None,
-        _study=study,
-        _command=command,
-    )
+    priced = None if terms is None else warranty(fit, terms, seed=question.seed)
+    found = Report(warranty=priced, validation=None, _study=study, _command=command)
+    try:
+        return (
+            replace(found, validation=holdout.validate(fit, eol=question.eol, seed=question.seed))
+            if validate
+            else found
+        )
+    except InputError as error:
+        # A table that is too small to hide any of still has a report.
+        return replace(found, _skipped=(f"Validation was not run: {error}",))
 
 
 def report(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bayesage.forecast.expose import age_grid, expose
+from bayesage.forecast.expose import expose
 from bayesage.forecast.life import first_crossing
 from bayesage.forecast.model import Model
 from bayesage.forecast.result import Forecast
@@ -15,15 +15,15 @@ from bayesage.units import DAYS_PER_YEAR
 # Near the data the coefficients and the law's fitted error offset each other, so apart both would look too large.
 REMEDIES = {
     "What the tests leave unknown": "Test more cells, at conditions close to this use, and keep them running longer.",
-    "The law's error beyond the tests": "Test at the stress of this use, and keep the present tests running longer.",
+    "The law's error beyond the tests": "Keep the tests running longer, and add one at this use if there is none.",
     "Spread between cells": "Screen the cells more tightly, or forecast each from its own check-ups. More tests would "
     "measure this spread, but not shrink it.",
     "A knee not yet seen": "Run a few cells on to the end of life, to see whether and when their fade speeds up.",
 }
-_DRAWS, _POINTS = 4000, 64
+_DRAWS, _POINTS = 4000, 128
 
 # Lives are followed this far past the horizon, so that a band that runs off the chart still has a width.
-_OVERRUN = 4.0
+_OVERRUN = 10.0
 
 
 @dataclass(frozen=True)
@@ -32,16 +32,23 @@ class Sources:
 
     Each row of ``table`` has the outcome's quantiles with the sources so far, and the share by which the whole band
     would be ``narrower`` without that source alone. ``outcome`` holds the draws with all sources, on a scale that
-    makes them roughly normal.
+    makes them roughly normal and on which the widths are taken. A life beyond ``limit`` is not shown.
     """
 
     of_life: bool
     table: pd.DataFrame
     outcome: np.ndarray
+    limit: float
 
     @property
     def label(self) -> str:
+        if self.table["q95"].max() > self.limit:
+            return f"Life (years, up to {self.limit:g})"
         return "Life (years)" if self.of_life else "Loss (points of SOH)"
+
+    @property
+    def shown(self) -> pd.DataFrame:
+        return self.table.assign(**self.table[["q05", "q50", "q95"]].clip(upper=self.limit))
 
     @property
     def largest(self) -> pd.Series:
@@ -50,9 +57,10 @@ class Sources:
 
 def sources(model: Model, question: Question, forecast: Forecast) -> Sources:
     """Switch the sources on in turn, on the same draws. Each one's part is the change that it makes, draw by draw."""
-    of_life = bool(forecast.eol().q50)
-    years = forecast.horizon_years * (_OVERRUN if of_life else 1.0)
-    exposed = expose(model, question.phases, age_grid(years * DAYS_PER_YEAR, _POINTS))
+    median, horizon = forecast.eol().q50, forecast.horizon_years
+    of_life, years = bool(median), horizon * (_OVERRUN if median else 1.0)
+    ages = np.r_[0.0, np.geomspace((median or horizon) / 30, years, _POINTS - 1)]
+    exposed = expose(model, question.phases, ages * DAYS_PER_YEAR)
     whole = model._ensemble.take(_DRAWS)
     smooth = without_unseen_knee(whole)
 
@@ -67,8 +75,8 @@ def sources(model: Model, question: Question, forecast: Forecast) -> Sources:
     unit = max(0.1 * float(np.median(np.abs(values[-1]))), 1e-9)
     scaled = np.arcsinh(values / unit)
     parts = np.diff(scaled, axis=0, prepend=np.median(scaled[0]))
-    widths = np.ptp(np.quantile(np.sinh(np.vstack([scaled[-1] - parts, scaled[-1]])), [0.05, 0.95], axis=1), axis=0)
+    widths = np.ptp(np.quantile(np.vstack([scaled[-1] - parts, scaled[-1]]), [0.05, 0.95], axis=1), axis=0)
     table = pd.DataFrame(np.quantile(values, [0.05, 0.5, 0.95], axis=1).T, columns=["q05", "q50", "q95"])
     table.insert(0, "source", list(REMEDIES))
     table["narrower"] = np.clip(1 - widths[:-1] / max(widths[-1], 1e-12), 0.0, 1.0)
-    return Sources(of_life, table, scaled[-1])
+    return Sources(of_life, table, scaled[-1], horizon if of_life else np.inf)

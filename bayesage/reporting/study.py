@@ -58,7 +58,7 @@ class Study:
     def checks(self) -> dict[str, list[Check]]:
         return {
             "evidence": evidence_checks(self.fit, self.forecast),
-            "fit": fit_checks(self.fit, self.replicates.rows),
+            "fit": fit_checks(self.fit, self.replicates.rows, self.forecast),
             "sampler": sampler_checks(self.fit, self.mixing),
             "priors": prior_checks(self.priors, self.pairs, self.answer_shift),
         }

@@ -14,7 +14,7 @@ from bayesage.forecast.tested import tested_range
 from bayesage.inference.fit import Fit
 from bayesage.reporting.influence import STRESS_WORDS
 from bayesage.reporting.study import Study
-from bayesage.reporting.verdicts import duration, rounded, share
+from bayesage.reporting.words import duration, rounded, share
 from bayesage.units import DAYS_PER_YEAR
 
 
@@ -38,9 +38,23 @@ def table(headers: Sequence[str], rows: Iterable[Iterable[Any]]) -> Table:
     return Table(headers, [[_text(value) for value in row] for row in rows])
 
 
-def of_frame(frame: pd.DataFrame) -> Table:
-    frame = frame.reset_index() if frame.index.name else frame
-    return table([str(name).replace("_", " ").capitalize() for name in frame], frame.itertuples(index=False))
+def validation(scores: pd.DataFrame) -> Table:
+    rows = [
+        (
+            row.task,
+            row.cells,
+            share(row.cover_90),
+            share(row.cover_50),
+            f"{row.width_90:.2f}",
+            f"{row.rmse:.2f}",
+            share(row.life_error) if np.isfinite(row.life_error) else None,
+        )
+        for row in scores.reindex(columns=scores.columns.union(["life_error"])).itertuples()
+    ]
+    return table(
+        ("Task", "Cells", "In the 90 % band", "In the 50 % band", "Width (points)", "RMSE (points)", "Error of life"),
+        rows,
+    )
 
 
 def _band(low: float, high: float) -> str:
@@ -80,26 +94,25 @@ def by_age(study: Study) -> Table:
             for name in ("soh_q05", "soh_q50", "soh_q95", "knee_probability")
         )
         ended = percent(float((life.years <= years).mean()))
-        rows.append((duration(years), f"{middle:.3f}", f"{low:.3f} to {high:.3f}", ended, percent(knee)))
+        rows.append((duration(years), f"{middle:.3f}", f"{low:.3f}–{high:.3f}", ended, percent(knee)))
     return table(("Age", "Median SOH", "90 % band", "At end of life", "Past a knee"), rows)
 
 
 def ranking(study: Study) -> Table:
-    rows = [
-        (
-            row.stress,
-            f"{_text(row.gentlest)} → {_text(row.harshest)}",
-            f"{100 * row.q50:.1f}",
-            f"{100 * row.q05:.1f} to {100 * row.q95:.1f}",
-            percent(row.first),
-        )
-        for row in study.influence.ranking.itertuples()
-    ]
-    return table(("Stress", "Gentlest → harshest", "Extra loss (points)", "90 % band", "Chance it is first"), rows)
+    rows = []
+    for row in study.influence.ranking.itertuples():
+        loss = f"{100 * row.q50:.1f} ({100 * row.q05:.1f} to {100 * row.q95:.1f})"
+        rows.append((row.stress, f"{_text(row.gentlest)} → {_text(row.harshest)}", loss, percent(row.first)))
+    return table(("Stress", "Gentlest → harshest", "Extra loss (90 % band)", "Chance it is first"), rows)
 
 
 def sources(study: Study) -> Table:
-    rows = [(row.source, _band(row.q05, row.q95), share(row.narrower)) for row in study.sources.table.itertuples()]
+    found, rows = study.sources, []
+    for row in found.table.itertuples():
+        low, high = (
+            rounded(end) if end < found.limit else f"over {rounded(found.limit)}" for end in (row.q05, row.q95)
+        )
+        rows.append((row.source, f"{low} to {high}", share(row.narrower)))
     return table(("Source", "Band so far", "Without it, narrower by"), rows)
 
 
