@@ -20,10 +20,8 @@ table = table[["cell", "days", "temperature_c", "soc_mean", "soh"]]
 hidden = table["days"] > SEEN_DAYS
 bands = bayesage.fit(table[~hidden]).predict(table.drop(columns="soh")).assign(soh=table["soh"], hidden=hidden)
 inside = bands["soh"].between(bands["soh_q05"], bands["soh_q95"])[hidden]
-score = (
-    f"{100 * inside.mean():.0f} % of the {len(inside)} hidden check-ups, at all {table['cell'].nunique()} conditions"
-)
-print(f"{score}, lie in the 90 % band")
+title = f"Fitted on {SEEN_DAYS} days, the 90 % bands hold {100 * inside.mean():.0f} % of {len(inside)} later check-ups"
+print(title)
 
 figure = new_figure((9.0, 3.9))
 for ax, soc in zip(figure.subplots(1, 3, sharey=True), (0.0, 0.5, 1.0), strict=True):
@@ -45,7 +43,10 @@ keys = [
     first.fill_between([], [], color=GREY, alpha=0.3, linewidth=0, label="forecast, 90 % band"),
 ]
 first.legend(handles=keys, loc="lower right", fontsize="small", frameon=False)
-figure.suptitle(f"Fitted on {SEEN_DAYS} days. The band holds {score}.", x=0.01, ha="left", size="medium", weight="bold")
-credit = "Sony LFP cells, each point a mean of three. Data: Naumann et al. 2018, doi:10.17632/kxh42bfgtj.1, CC BY 4.0."
+figure.suptitle(title, x=0.01, ha="left", size="medium", weight="bold")
+credit = (
+    f"Sony LFP cells, each point a mean of three; 9 of the {table['cell'].nunique()} scored conditions are shown. "
+    "Data: Naumann et al. 2018, doi:10.17632/kxh42bfgtj.1, CC BY 4.0."
+)
 figure.supxlabel(credit, x=0.01, ha="left", size="x-small", color=GREY)
 figure.savefig(PICTURE, dpi=140)

@@ -4,7 +4,7 @@ A cell that is continued from its own check-ups always agrees with them, so that
 """
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -61,17 +61,17 @@ def _labels(scope: Scope, table: pd.DataFrame) -> pd.Series:
     stress = aged.groupby("cell")[list(STRESSES)].median().reindex(by_cell.size().index).fillna(0.0)
     stress = pd.DataFrame({name: (stress[name] / step).round() * step + 0.0 for name, (_, step) in _STRESS.items()})
     stress.insert(0, "cycled", (by_cell["cycling"].max() > 0) & scope.sees_cycling)
-    levels = by_cell[list(scope.factors)].last()
+    levels = by_cell[list(scope.factors)].last().to_dict("index")
     mixed = stress["cycled"].nunique() > 1
 
-    def label(cell: str, row: dict[str, float]) -> str:
+    def label(cell: Any, row: dict[Any, Any]) -> str:
         stored = mixed and not row["cycled"]
         names = [name for name in STRESSES[: 2 if stored else 5] if name in scope.modelled]
         words = ["stored"] * stored + [_STRESS[name][0].format(round(row[name], 3)) for name in names]
-        words += [f"{name} {levels.at[cell, name]}" for name in scope.factors]
+        words += [f"{name} {levels[cell][name]}" for name in scope.factors]
         return ", ".join(words) or ("cycled" if mixed else "all cells")
 
-    ordered = stress.sort_values(list(stress), kind="stable").to_dict("index")
+    ordered = stress.sort_values(["cycled", *STRESSES], kind="stable").to_dict("index")
     return pd.Series({cell: label(cell, row) for cell, row in ordered.items()})
 
 
@@ -89,7 +89,7 @@ def _thinned(table: pd.DataFrame, cells: pd.Index) -> pd.DataFrame:
 
 def _typical_course(rows: pd.DataFrame, clock: str, name: str) -> pd.DataFrame:
     """A made-up cell at the typical pace of units that have too few readings to trace a band."""
-    oldest = rows.loc[rows[clock].idxmax()]
+    oldest = rows.iloc[int(rows[clock].argmax())]
     course = pd.DataFrame([oldest] * 16).reset_index(drop=True).assign(cell=name, soh=np.nan)
     aged = rows[rows[clock] > 0]
     for column in ("days", "cycling"):
@@ -125,7 +125,7 @@ def replicates(fit: "Fit") -> Replicates:
     for label, rows in groups.items():
         clock = clocks[label] = "cycling" if scope.sees_cycling and rows["cycling"].max() > 0 else "days"
         if label in sampled:
-            guides[label] = sampled[label].at[sampled[label][clock].idxmax(), "cell"]
+            guides[label] = sampled[label]["cell"].iloc[int(sampled[label][clock].argmax())]
             if (sampled[label]["cell"] == guides[label]).sum() < _FEWEST_FOR_A_CURVE:
                 guides[label] = f"\0{label}"
                 parts.append(_typical_course(rows, clock, guides[label]))

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _MOST_PANELS, _POOLED_PANELS = 80, 12
 # Beyond this many marks a vector figure gets heavy, so they are drawn as an image inside it.
-_MOST_MARKS = 200
+_MOST_MARKS = 120
 
 
 def panels(conditions: Sequence["Condition"]) -> list[list["Condition"]]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from bayesage.forecast.life import percent
+from bayesage.reporting.question import telling_years
 from bayesage.reporting.sources import REMEDIES
 from bayesage.reporting.study import Study
 from bayesage.reporting.verdicts import Check, Verdict, worst
@@ -85,11 +86,8 @@ def answer(study: Study, checks: Sequence[Check], warnings: Sequence[str]) -> An
     if not reasons:
         size = f"{counted(len(data), 'check-up')} of {counted(data['cell'].nunique(), 'cell')}"
         reasons = [f"The fit converged, and describes its {size}.", study.checks["evidence"][0].finding]
-    band = (
-        "band"
-        if study.sources.of_life
-        else f"band at {spoken_age(study.fit._ensemble.scope, forecast, forecast.horizon_years)}"
-    )
+    age = spoken_age(study.fit._ensemble.scope, forecast, telling_years(forecast))
+    band = "band" if study.sources.of_life else f"band of health at {age}"
     narrowing = (
         f"{REMEDIES[largest['source']]} The largest source of uncertainty is {largest['source'].lower()}; "
         f"without it the {band} would be about {share(largest['narrower'])} narrower."

@@ -90,7 +90,7 @@ def _reach(fit: Fit, forecast: Forecast) -> Check:
     lowest = scope.min_soh or 0.0
     further, deeper = years / max(forecast.tested_years, 1e-9), (1 - soh) / max(1 - lowest, 1e-3)
     beyond, unseen = further > 1.25, soh < lowest - 0.02
-    finding = "The answer lies within the ages that were tested."
+    finding = "The answer lies beyond the wear that was seen." if unseen else "The answer lies within the tested ages."
     if beyond:
         finding = (
             f"The answer looks {further:.{1 if further < 10 else 0}f} times as far as the tests, which cover "
@@ -117,7 +117,7 @@ def evidence_checks(fit: Fit, forecast: Forecast) -> list[Check]:
 
 def validation_check(validation: Validation) -> Check:
     scores = validation.to_frame()
-    poorest = scores.loc[scores["cover_90"].idxmin()]
+    poorest = scores.iloc[int(scores["cover_90"].argmin())]
     held = f"the 90 % band held {share(poorest['cover_90'])} of the hidden check-ups"
     return Check(
         "The bands hold on hidden check-ups",

@@ -14,11 +14,21 @@ from bayesage.reporting import tabulate
 from bayesage.reporting.answer import SIMULATED
 from bayesage.reporting.pictures import cell_pictures, pictures
 from bayesage.reporting.question import telling_years
-from bayesage.reporting.words import share, spoken_age
+from bayesage.reporting.words import rounded, share, spoken_age
 from bayesage.units import DAYS_PER_YEAR
 
 if TYPE_CHECKING:
+    from bayesage.decisions.warranty import Warranty
     from bayesage.reporting.result import Report
+
+
+def _reserve(warranty: "Warranty") -> str:
+    if not warranty.resolved:
+        return "Claims are too rare to price with these draws, but are not known to be zero."
+    return (
+        f"About {rounded(100 * warranty.claim_probability)} % of units claim. A reserve of {rounded(warranty.reserve)} "
+        f"covers the cost with {100 * warranty.confidence:g} % confidence."
+    )
 
 
 def render(report: "Report") -> str:
@@ -66,6 +76,7 @@ def render(report: "Report") -> str:
         coefficients=tabulate.coefficients(study),
         laws=tabulate.laws(fit),
         warranty=warranty and tabulate.labelled_lines(warranty.summary()),
+        reserve=warranty and _reserve(warranty),
         validation=validation and tabulate.validation(validation.to_frame()),
         provenance=tabulate.provenance(study, report._command),
     )

@@ -80,6 +80,7 @@ def pictures(study: Study, warranty: "Warranty | None", validation: "Validation 
     }
     sizes = {
         "priors": tall,
+        "validation": (4.8, 4.4),
         "sensitivity": tall,
         "stresses": (4.8, 1.2 + 0.4 * len(ranking)),
         "uncertainty": (4.8, 2.6),

@@ -9,7 +9,7 @@ from bayesage.forecast.expose import expose
 from bayesage.forecast.life import first_crossing
 from bayesage.forecast.model import Model
 from bayesage.forecast.result import Forecast
-from bayesage.reporting.question import Question, without_unseen_knee
+from bayesage.reporting.question import Question, telling_years, without_unseen_knee
 from bayesage.units import DAYS_PER_YEAR
 
 # Near the data the coefficients and the law's fitted error offset each other, so apart both would look too large.
@@ -23,12 +23,12 @@ REMEDIES = {
 _DRAWS, _POINTS = 4000, 128
 
 # Lives are followed this far past the horizon, so that a band that runs off the chart still has a width.
-_OVERRUN = 10.0
+_OVERRUN, _MOST_UNENDED = 10.0, 0.03
 
 
 @dataclass(frozen=True)
 class Sources:
-    """The outcome is the life in years or, where the median cell outlives the horizon, the loss by then in points.
+    """The outcome is the life in years or, where too many lives are too long to follow, the loss at `telling_years`.
 
     Each row of ``table`` has the outcome's quantiles with the sources so far, and the share by which the whole band
     would be ``narrower`` without that source alone. ``outcome`` holds the draws with all sources, on a scale that
@@ -52,25 +52,21 @@ class Sources:
 
     @property
     def largest(self) -> pd.Series:
-        return self.table.loc[self.table["narrower"].idxmax()]
+        return self.table.iloc[self.table["narrower"].argmax()]
 
 
 def sources(model: Model, question: Question, forecast: Forecast) -> Sources:
     """Switch the sources on in turn, on the same draws. Each one's part is the change that it makes, draw by draw."""
-    median, horizon = forecast.eol().q50, forecast.horizon_years
-    of_life, years = bool(median), horizon * (_OVERRUN if median else 1.0)
-    ages = np.r_[0.0, np.geomspace((median or horizon) / 30, years, _POINTS - 1)]
+    told, horizon = telling_years(forecast), forecast.horizon_years
+    ages = np.sort(np.r_[0.0, told, np.geomspace(told / 30, _OVERRUN * horizon, _POINTS - 2)])
     exposed = expose(model, question.phases, ages * DAYS_PER_YEAR)
     whole = model._ensemble.take(_DRAWS)
     smooth = without_unseen_knee(whole)
-
-    def outcome(soh: np.ndarray) -> np.ndarray:
-        if not of_life:
-            return 100 * (1 - soh[:, -1])
-        return np.minimum(first_crossing(exposed.days, exposed.efc, soh, question.eol)[0], years)
-
     steps = ((replace(smooth, quiet=True), False), (smooth, False), (smooth, True), (whole, True))
-    values = np.array([outcome(question.soh(one, exposed.exposure, spread=spread)) for one, spread in steps])
+    soh = np.array([question.soh(one, exposed.exposure, spread=spread) for one, spread in steps])
+    lives = np.array([first_crossing(exposed.days, exposed.efc, paths, question.eol)[0] for paths in soh])
+    of_life = bool(told < horizon and np.isinf(lives[-1]).mean() < _MOST_UNENDED)
+    values = np.minimum(lives, ages[-1]) if of_life else 100 * (1 - soh[..., np.searchsorted(ages, told)])
     # Sources multiply, so they are taken apart on a logarithmic scale; this one also takes a gain in capacity.
     unit = max(0.1 * float(np.median(np.abs(values[-1]))), 1e-9)
     scaled = np.arcsinh(values / unit)

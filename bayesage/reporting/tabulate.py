@@ -41,15 +41,15 @@ def table(headers: Sequence[str], rows: Iterable[Iterable[Any]]) -> Table:
 def validation(scores: pd.DataFrame) -> Table:
     rows = [
         (
-            row.task,
-            row.cells,
-            share(row.cover_90),
-            share(row.cover_50),
-            f"{row.width_90:.2f}",
-            f"{row.rmse:.2f}",
-            share(row.life_error) if np.isfinite(row.life_error) else None,
+            row["task"],
+            row["cells"],
+            share(row["cover_90"]),
+            share(row["cover_50"]),
+            f"{row['width_90']:.2f}",
+            f"{row['rmse']:.2f}",
+            share(row["life_error"]) if np.isfinite(row["life_error"]) else None,
         )
-        for row in scores.reindex(columns=scores.columns.union(["life_error"])).itertuples()
+        for row in scores.reindex(columns=scores.columns.union(["life_error"])).to_dict("records")
     ]
     return table(
         ("Task", "Cells", "In the 90 % band", "In the 50 % band", "Width (points)", "RMSE (points)", "Error of life"),
@@ -100,26 +100,28 @@ def by_age(study: Study) -> Table:
 
 def ranking(study: Study) -> Table:
     rows = []
-    for row in study.influence.ranking.itertuples():
-        loss = f"{100 * row.q50:.1f} ({100 * row.q05:.1f} to {100 * row.q95:.1f})"
-        rows.append((row.stress, f"{_text(row.gentlest)} → {_text(row.harshest)}", loss, percent(row.first)))
+    for row in study.influence.ranking.to_dict("records"):
+        loss = f"{100 * row['q50']:.1f} ({100 * row['q05']:.1f} to {100 * row['q95']:.1f})"
+        rows.append(
+            (row["stress"], f"{_text(row['gentlest'])} → {_text(row['harshest'])}", loss, percent(row["first"]))
+        )
     return table(("Stress", "Gentlest → harshest", "Extra loss (90 % band)", "Chance it is first"), rows)
 
 
 def sources(study: Study) -> Table:
     found, rows = study.sources, []
-    for row in found.table.itertuples():
+    for row in found.table.to_dict("records"):
         low, high = (
-            rounded(end) if end < found.limit else f"over {rounded(found.limit)}" for end in (row.q05, row.q95)
+            rounded(end) if end < found.limit else f"over {rounded(found.limit)}" for end in (row["q05"], row["q95"])
         )
-        rows.append((row.source, f"{low} to {high}", share(row.narrower)))
+        rows.append((row["source"], f"{low} to {high}", share(row["narrower"])))
     return table(("Source", "Band so far", "Without it, narrower by"), rows)
 
 
 def coefficients(study: Study) -> Table:
-    frame, mixing, rows = study.fit.to_frame(), study.mixing, []
-    for name, row in frame.iterrows():
-        mixed = (f"{mixing.at[name, 'r_hat']:.3f}", mixing.at[name, "ess_bulk"]) if name in mixing.index else ("–", "–")
+    frame, mixing, rows = study.fit.to_frame(), study.mixing.to_dict("index"), []
+    for name, row in frame.to_dict("index").items():
+        mixed = (f"{mixing[name]['r_hat']:.3f}", mixing[name]["ess_bulk"]) if name in mixing else ("–", "–")
         rows.append((name, row["q50"], _band(row["q05"], row["q95"]), row["prior"] or "–", *mixed))
     return table(("Parameter", "Median", "90 % interval", "Prior", "R-hat", "Effective draws"), rows)
 

@@ -44,10 +44,10 @@ def test_the_report_command_takes_a_use_terms_and_validation(demo, run, tmp_path
     monkeypatch.setattr("bayesage.validation.holdout.validate", lambda *_, **__: poor)
     terms, page = tmp_path / "terms.toml", tmp_path / "page.html"
     terms.write_text("years = 8\nfloor = 0.8\nunits = 10\ncost_per_claim = 5\n[[usage]]\nshare = 1\nefc_per_day = 1")
-    use = ("--temperature-c", 45, "--soc-mean", 0.9, "--eol", 0.85)
+    use = ("--temperature-c", 45, "--soc-mean", 0.9, "--eol", 0.85, "--years", 1)
     ran = run("report", demo[0] / "fit.nc", "--out", page, *use, "--terms", terms, "--validate")
     assert ran.code == 0
-    assert "to 85 % health" in ran.out
+    assert "still above 85 % health after 1 year" in ran.out
     assert "45 °C, SOC 0.9, no cycling" in ran.out
     assert "Can you trust it? No." in ran.out
     assert "Validation: Poor cover." in ran.err

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 import bayesage
 from bayesage.plots.fitted import panels
+from bayesage.reporting import figures
 
 OFFLINE = (
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"),
@@ -52,7 +53,9 @@ def test_the_page_in_a_browser(which, request, browser, markup):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", bayesage.plots.__all__)
-def test_every_plot_is_a_public_function(name, demo):
+def test_every_plot_is_a_public_function(name, demo, monkeypatch):
+    # The demo has worked all of it out already.
+    monkeypatch.setattr(figures, "Study", lambda *_: demo[1]._study)
     plot, report = getattr(bayesage.plots, name), demo[1]
     subject = getattr(report, next(iter(inspect.signature(plot).parameters)))
     if name == "cells":
@@ -61,6 +64,12 @@ def test_every_plot_is_a_public_function(name, demo):
         ax = Figure().add_subplot()
         assert plot(subject, ax=ax) is ax
         assert ax.has_data()
+
+
+@pytest.mark.slow
+def test_a_plot_takes_a_use(marked_up):
+    bars = (bayesage.plots.stresses(marked_up[1].fit, years=years).patches[0].get_width() for years in (0.2, 2))
+    assert 0 < 3 * next(bars) < next(bars)
 
 
 @pytest.mark.slow
