@@ -60,7 +60,8 @@ def sources(model: Model, question: Question, forecast: Forecast) -> Sources:
     told, horizon = telling_years(forecast), forecast.horizon_years
     ages = np.sort(np.r_[0.0, told, np.geomspace(told / 30, _OVERRUN * horizon, _POINTS - 2)])
     exposed = expose(model, question.phases, ages * DAYS_PER_YEAR)
-    whole = model._ensemble.take(_DRAWS)
+    # A loss that stopped at the whole capacity would hide what each source adds to it.
+    whole = replace(model._ensemble.take(_DRAWS), floor=-np.inf)
     smooth = without_unseen_knee(whole)
     steps = ((replace(smooth, quiet=True), False), (smooth, False), (smooth, True), (whole, True))
     soh = np.array([question.soh(one, exposed.exposure, spread=spread) for one, spread in steps])
@@ -73,6 +74,7 @@ def sources(model: Model, question: Question, forecast: Forecast) -> Sources:
     parts = np.diff(scaled, axis=0, prepend=np.median(scaled[0]))
     widths = np.ptp(np.quantile(np.vstack([scaled[-1] - parts, scaled[-1]]), [0.05, 0.95], axis=1), axis=0)
     table = pd.DataFrame(np.quantile(values, [0.05, 0.5, 0.95], axis=1).T, columns=["q05", "q50", "q95"])
+    table = table if of_life else table.clip(upper=100.0)
     table.insert(0, "source", list(REMEDIES))
     table["narrower"] = np.clip(1 - widths[:-1] / max(widths[-1], 1e-12), 0.0, 1.0)
     return Sources(of_life, table, scaled[-1], horizon if of_life else np.inf)
