@@ -101,7 +101,7 @@ def ensemble_of(
         raise InputError(f"{where}: the posterior is damaged: {fault}. Restore the file, or make it again.")
     scatter = None
     if arrays:
-        own = {
+        own: dict[str, Any] = {
             name: arrays[name] if axes else _SCALAR_TYPES.get(name, float)(arrays[name]) for name, axes in AXES.items()
         }
         yardstick = Yardstick(**{field.name: own.pop(f"yardstick_{field.name}") for field in fields(Yardstick)})

@@ -3,6 +3,7 @@
 Every function takes ``xp``, NumPy or JAX, so forecasts and the stepping interface compute the same thing.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from bayesage.forecast.scatter import CELL_RANK, TAIL_DEGREES, Scatter, by_set
 from bayesage.laws.knee import bend
 
 _WAVES = 16
-_FIELD_LENGTH = 0.8
+_FIELD_LENGTH, _FIELD_DEGREES = 0.8, 4.0
 _SAME_CONDITION = 0.15
 
 # A knee that comes does so this much loss after the end of the tests, on average, and has this shape.
@@ -47,11 +48,13 @@ def draw_shared(scatter: Scatter, draws: int, seed: int, quiet: bool) -> Shared:
         return by_set(random.standard_normal((draws, count, root.shape[1])) * (not quiet), root[:, None])
 
     base = by_set(scatter.common[stored, None], extension.common[:, None]) + normal(extension.unknown, 1)
+    # A few odd conditions make up much of the fitted variance, so a new one is Student-t with that variance.
+    tail = np.sqrt((_FIELD_DEGREES - 2) / random.chisquare(_FIELD_DEGREES, (draws, 1, 1)))
     shape = np.exp(random.standard_normal((2, draws)) * np.array([[0.4], [0.5]]))
     return Shared(
         *(base, scatter.lengths[sets], scatter.whitener[sets], scatter.mean_correlation[sets]),
-        *(scatter.nearby[stored], extension.nearby[sets], normal(extension.nearby_root, 2 * _WAVES)),
-        *(scatter.local[stored], extension.local[sets], normal(extension.local_root, 2 * _WAVES)),
+        *(scatter.nearby[stored], extension.nearby[sets], tail * normal(extension.nearby_root, 2 * _WAVES)),
+        *(scatter.local[stored], extension.local[sets], tail * normal(extension.local_root, 2 * _WAVES)),
         *(scatter.warp[stored], scatter.initial[stored], _KNEE_WIDTH * shape[0], _KNEE_STEEPNESS * shape[1]),
     )
 
@@ -113,16 +116,25 @@ def knee_rank(growth: np.ndarray) -> np.ndarray:
     return scipy.special.ndtr((growth.mean(axis=0) - growth) / np.maximum(growth.std(axis=0), 1e-9))
 
 
-def unseen_knee(
-    loss: Any, start: Any, rank: Any, chance: Any, width: Any, steepness: Any, fitted: Any = 0.0, xp: Any = np
-) -> tuple[Any, Any]:
-    """The loss added by a knee that no test has reached, and whether the path is past it.
+def knee_chance(scatter: Scatter, stored: Any, cycled: Any, xp: Any = np) -> Any:
+    """The chance of an unseen knee, from the damage done on each clock. Light cycling counts nearly as storage."""
+    cycling = xp.minimum(2 * cycled / xp.maximum(stored + cycled, 1e-30), 1.0) ** 2
+    return scatter.knee_chance[0] + cycling * (scatter.knee_chance[1] - scatter.knee_chance[0])
 
-    It goes to the paths that already fade fastest. That is where real knees come, and it leaves the median to the law.
-    A ``fitted`` knee's steepness counts toward it. Nothing is known of such a knee's far side, so it takes at most
-    half of what is left.
+
+def with_knees(
+    slow: Any, fitted: Sequence[Any], start: Any, rank: Any, chance: Any, width: Any, steepness: Any, xp: Any = np
+) -> tuple[Any, Any]:
+    """The whole loss, after any ``fitted`` knee and one that no test has reached, and whether it is past either.
+
+    The unseen knee comes after a loss of ``start``, to the paths that already fade fastest. That is where real knees
+    come, and it leaves the median to the law. A fitted knee's steepness counts toward it. Nothing is known of its far
+    side, so it takes at most half of what is left.
     """
+    loss, past = slow, False
+    if fitted:
+        loss, past = slow + bend(slow, fitted[0], fitted[1], fitted[2], xp), slow > fitted[0]
+        steepness = xp.clip((1 + 2 * steepness) / (1 + fitted[2]) - 1, 1e-3, steepness)
     wait = -xp.log(xp.maximum(1 - rank / xp.maximum(chance, 1e-9), 1e-300)) * _KNEE_GAP
     beyond, most = xp.maximum(loss - start, 0.0), xp.maximum(1 - loss, 1e-3) / 2
-    steepness = xp.clip((1 + 2 * steepness) / (1 + fitted) - 1, 1e-3, steepness)
-    return most * xp.tanh(bend(beyond, wait, width, steepness, xp) / most), beyond > wait
+    return loss + most * xp.tanh(bend(beyond, wait, width, steepness, xp) / most), past | (beyond > wait)

@@ -5,12 +5,21 @@ from typing import Literal
 
 import numpy as np
 
-from bayesage.forecast.effects import Shared, departed, departure, knee_rank, law_error, tests_near, unseen_knee
+from bayesage.forecast.effects import (
+    Shared,
+    departed,
+    departure,
+    knee_chance,
+    knee_rank,
+    law_error,
+    tests_near,
+    with_knees,
+)
 from bayesage.forecast.kernels import between_sites, interpolation
 from bayesage.forecast.scatter import NOISE_FLOOR, Scatter, by_set
 from bayesage.forecast.update import Readings, learn
 from bayesage.laws import Exposure
-from bayesage.laws.knee import bend, unbend
+from bayesage.laws.knee import unbend
 
 _ANCHORS = 5
 
@@ -28,7 +37,7 @@ class Route:
     age: np.ndarray
     sites: np.ndarray
     mix: np.ndarray
-    cycled: np.ndarray
+    knee_chance: np.ndarray
     correlation: np.ndarray | None
 
     @classmethod
@@ -45,10 +54,10 @@ class Route:
         stops = travelled[units, anchors] + 1e-12 * np.arange(count)
         place = np.array([np.interp(t, s, np.arange(count)) for t, s in zip(travelled, stops, strict=True)])
         mix = np.maximum(1 - np.abs(place[:, None] - np.arange(count)[:, None]), 0.0)
-        cycled = np.minimum(2 * totals[1][..., 0] / np.maximum(totals[0][..., 0] + totals[1][..., 0], 1e-30), 1.0)
+        chance = knee_chance(scatter, totals[0][..., 0], totals[1][..., 0])
         sites = site[units, anchors]
         spread_out = exposure.storage.binned and exposure.cycling.binned
-        return cls(age, sites, mix, cycled, _over_bins(scatter, exposure, sites[0], anchors[0]) if spread_out else None)
+        return cls(age, sites, mix, chance, _over_bins(scatter, exposure, sites[0], anchors[0]) if spread_out else None)
 
     def joined(self, at_knots: np.ndarray, knots: np.ndarray) -> np.ndarray:
         """``[draw, unit, interval]`` from ``[draw, unit, anchor or 1, knot]``."""
@@ -123,7 +132,9 @@ def lived(
     else:
         path, seen = departed(slow, moved, typical, warp), initial - readings.soh
         size = readings.at(typical)
-        miss = departure(unbend(seen, *knee, xp=np)[0] if knee else seen, readings.at(path), size, warp)
+        miss = departure(
+            unbend(seen, knee[0], knee[1], knee[2], np)[0] if knee else seen, readings.at(path), size, warp
+        )
         design = size[..., None] * interpolation(scatter.knots, readings.at(route.age))
         design = np.concatenate([design, readings.at(started)[..., None]], axis=-1)
         loadings = scatter.cell_root[:, None] @ design.transpose(0, 2, 1)
@@ -137,19 +148,17 @@ def lived(
     own = by_set(white, scatter.cell_root[:, None])
     moved = moved + typical * route.joined(own[:, :, None, :-1], scatter.knots) + started * own[..., -1:]
     slow = departed(slow, moved, typical, warp)
-    ahead = np.arange(slow.shape[-1]) >= since
-    slow = np.maximum(slow, np.maximum.accumulate(np.where(ahead, slow, -np.inf), axis=-1) - scatter.recovery)
-    if measured and random:
-        jitter = random.standard_normal(slow.shape if measured == "each" else (draws, 1, 1))
-        slow = departed(slow, started * scale * noise[sets] * jitter, typical, warp)
-
-    loss, past = (slow + bend(slow, *knee, xp=np), slow > knee[0]) if knee else (slow, False)
     rank, faster = knee_outlook(scatter, error[:, :, 0] + own[..., :-1], tested_age[:, 0])
     start = np.maximum((tested_loss[..., None] * route.mix).sum(axis=1) * faster, lost)
-    chance = scatter.knee_chance[0] + route.cycled * (scatter.knee_chance[1] - scatter.knee_chance[0])
-    width, steepness = (value[:, None, None] for value in (shared.knee_width, shared.knee_steepness))
-    added, past_unseen = unseen_knee(loss, start, rank, chance, width, steepness, knee[2] if knee else 0.0)
-    return initial - loss - added, past | past_unseen
+    unseen = (start, rank, route.knee_chance, shared.knee_width[:, None, None], shared.knee_steepness[:, None, None])
+    loss, past = with_knees(slow, knee, *unseen)
+    ahead = np.arange(loss.shape[-1]) >= since
+    true = np.maximum(loss, np.maximum.accumulate(np.where(ahead, loss, -np.inf), axis=-1) - scatter.recovery)
+    if not (measured and random):
+        return initial - true, past
+    jitter = random.standard_normal(slow.shape if measured == "each" else (draws, 1, 1))
+    read = with_knees(departed(slow, started * scale * noise[sets] * jitter, typical, warp), knee, *unseen)[0]
+    return initial - true - (read - loss), past
 
 
 def steered(loss: np.ndarray, readings: Readings, white: np.ndarray, random: np.random.Generator | None) -> np.ndarray:

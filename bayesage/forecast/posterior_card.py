@@ -89,6 +89,6 @@ def origin_of(card: Mapping[str, Any], where: str) -> tuple[dict[str, np.ndarray
     if "parameters" not in posterior.values:
         return None
     scales = posterior.table("scales")
-    sizes = (scales.number(name, 0) for name in ("days", "efc", "loss"))
+    days, efc, loss = (scales.number(name, 0) for name in ("days", "efc", "loss"))
     stress = {name: scales.table("stress").number(name) for name in STRESSES}
-    return _draws(posterior.table("parameters")), Scales(*sizes, stress, scales.optional("capacity_ah"))  # type: ignore[call-arg, arg-type]
+    return _draws(posterior.table("parameters")), Scales(days, efc, loss, stress, scales.optional("capacity_ah"))

@@ -42,23 +42,21 @@ def read_with_factors(
     return found
 
 
-def _named_rows(query: Query, known: pd.DataFrame | None, remarks: Remarks) -> pd.DataFrame:
-    """The query's rows, each with the cell that it belongs to."""
+def _named_rows(query: Query, history: pd.DataFrame | None, remarks: Remarks) -> pd.DataFrame:
+    """Rows with no name are the history's cell, if it holds one, or else one cell for as long as their ages rise."""
     rows = query.frame.reset_index(drop=True)
     if (rows["cell"] != _UNNAMED).any():
         return rows
-    stresses, clocks = ([name for name in names if name in rows] for names in (STRESSES, CLOCKS))
-    if known is not None and known["cell"].nunique() == 1:
-        return rows.assign(cell=known["cell"].iloc[0])
-    if stresses and len(rows[stresses].drop_duplicates()) > 1:
-        if (rows[clocks].sum(axis=1).diff().dropna() > 0).all():
-            remarks.notes.append("The query names no cells, so its rows are one cell whose stress changes.")
-        else:
-            remarks.notes.append(
-                "The query names no cells and its ages start again, so each stress is a separate cell."
-            )
-            return rows.assign(cell="\0" + rows.groupby(stresses).ngroup().astype(str))
-    return rows
+    if history is not None and history["cell"].nunique() == 1:
+        return rows.assign(cell=history["cell"].iloc[0])
+    stresses, clocks = (list(rows.columns.intersection(names)) for names in (STRESSES, CLOCKS))
+    if not stresses or len(rows[stresses].drop_duplicates()) == 1:
+        return rows
+    if (rows[clocks].sum(axis=1).diff().dropna() > 0).all():
+        remarks.notes.append("The query names no cells and its ages rise, so it is one cell whose stress changes.")
+        return rows
+    remarks.notes.append("The query names no cells and its ages start again, so each stress is a separate cell.")
+    return rows.assign(cell="new " + rows.groupby(stresses).ngroup().astype(str))
 
 
 def _known(model: "Model", history: pd.DataFrame | None) -> pd.DataFrame | None:
@@ -115,7 +113,7 @@ def predict(
     filled = rows.assign(**{name: rows["cell"].map(latest[name]) for name in lacking if name in latest})
     if lacking:
         remarks.notes.append(
-            f"The query has no {', '.join(lacking)}, so a known cell keeps its own and a new one is typical of the tests."
+            f"The query has no {', '.join(lacking)}, so known cells keep their own and new ones are typical."
         )
     try:
         asked = on_model_clocks(scope, filled)

@@ -34,7 +34,7 @@ def spikes(soh: np.ndarray, cell: np.ndarray, noise: float | None = None) -> np.
     double &= np.abs(soh - (far_before + far_after) / 2) > 3 * limit
     # Nothing follows a last reading, but capacity does not leap above all that came just before.
     leap = np.isnan(after) & (soh - np.maximum(before, far_before) > 3 * limit)
-    return single | double | leap
+    return (single & ~np.r_[leap[1:], False]) | double | leap
 
 
 def evenly(cell: np.ndarray, most: int) -> np.ndarray:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from bayesage.forecast.kernels import LEVELS, at_knots, between_sites
 from bayesage.forecast.yardstick import Yardstick
@@ -127,7 +128,9 @@ def _root(covariance: np.ndarray, rank: int) -> np.ndarray:
     """``[..., rank, knot]``, with signs fixed so that one seed gives the same paths on every machine."""
     # Distant knots have far larger variances, which must not crowd the tested ages out of the leading directions.
     scale = np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 1e-12))[..., None, :]
-    values, axes = np.linalg.eigh(covariance / scale / np.swapaxes(scale, -1, -2))
+    # On matrices this small, BLAS threads cost several times what they save.
+    with threadpool_limits(1):
+        values, axes = np.linalg.eigh(covariance / scale / np.swapaxes(scale, -1, -2))
     root = np.swapaxes(axes * np.sqrt(np.maximum(values, 0))[..., None, :], -1, -2)[..., : -rank - 1 : -1, :]
     return root * scale * np.where(root @ np.linspace(1, 2, root.shape[-1]) < 0, -1, 1)[..., None]
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from bayesage.forecast.effects import Shared, departed, draw_cells, law_error, tests_near, unseen_knee
+from bayesage.forecast.effects import Shared, departed, draw_cells, knee_chance, law_error, tests_near, with_knees
 from bayesage.forecast.ensemble import Ensemble, slow_loss, stand_in
 from bayesage.forecast.factors import factor_axes
 from bayesage.forecast.kernels import position
@@ -55,17 +55,14 @@ class Effects(NamedTuple):
 
 
 def soh_after(ensemble: Ensemble, one: Effects, exposure: Exposure, peak: Any) -> tuple[Any, Any]:
-    """SOH after an exposure of one interval, and the greatest slow loss so far, which limits any recovery."""
+    """SOH after an exposure of one interval, and the greatest loss so far, which limits any recovery."""
     law, scatter = ensemble.law, ensemble.scatter
     loss = slow_loss(law, stand_in(law, ensemble.scope), exposure, one.coefficients, one.pace)
     slow = jnp.clip(loss.total, -10, 10).reshape(())
     shape = [one.coefficients[name] for name in knee.NAMES] if law.before_knee else []
 
-    def kneed(slow: Any) -> Any:
-        return slow + knee.bend(slow, *shape) if shape else slow
-
     if scatter is None or one.shared is None or one.own is None:
-        return jnp.maximum(1 - kneed(slow), ensemble.floor), peak
+        return jnp.maximum(1 - slow - (knee.bend(slow, *shape) if shape else 0.0), ensemble.floor), peak
     totals = scatter.yardstick.totals(exposure, jnp)
     ages, site = scatter.yardstick.locate(totals, one.axes, jnp)
     age, at_knots = ages[0], law_error(scatter, one.shared, site, xp=jnp)[0] + one.own.departure
@@ -73,12 +70,11 @@ def soh_after(ensemble: Ensemble, one: Effects, exposure: Exposure, peak: Any) -
     moved = typical * jnp.interp(position(age, jnp), position(scatter.knots), at_knots)
     moved += ((age > 0) | (not scatter.anchored)) * one.own.offset
     slow = departed(slow, moved, typical, one.shared.warp, jnp)
-    peak = jnp.maximum(peak, slow)
-    whole = kneed(jnp.where(slow >= peak - scatter.recovery, slow, peak - scatter.recovery))
-
-    stored, cycled = (total[0, 0] for total in totals)
-    chance = jnp.interp(2 * cycled / jnp.maximum(stored + cycled, 1e-30), jnp.array([0.0, 1.0]), scatter.knee_chance)
+    chance = knee_chance(scatter, totals[0][0, 0], totals[1][0, 0], jnp)
     start = tests_near(scatter, site, jnp)[1][0] * one.own.faster
-    unseen = (one.own.rank, chance, one.shared.knee_width, one.shared.knee_steepness, shape[2] if shape else 0.0)
-    added, _ = unseen_knee(whole, start, *unseen, xp=jnp)
-    return jnp.maximum(one.shared.initial - whole - added, ensemble.floor), peak
+    whole, _ = with_knees(
+        slow, shape, start, one.own.rank, chance, one.shared.knee_width, one.shared.knee_steepness, jnp
+    )
+    peak = jnp.maximum(peak, whole)
+    whole = jnp.where(whole >= peak - scatter.recovery, whole, peak - scatter.recovery)
+    return jnp.maximum(one.shared.initial - whole, ensemble.floor), peak

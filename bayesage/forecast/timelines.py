@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -91,7 +92,7 @@ def _batch(
         for name, seen in (("days", scope.sees_storage), ("cycling", scope.sees_cycling))
     ]
     stress = {name: column(name) for name in stress_of(scope, rows.iloc[:0])}
-    levels = [{}] * len(index)
+    levels: list[dict[str, Any]] = [{}] * len(index)
     if named := [name for name in scope.factors if name in rows]:
         levels = rows.groupby(np.repeat(np.arange(len(index)), index.shape[1]))[named].last().to_dict("records")
     axes = np.array([factor_axes(scope, level, strict=False) for level in levels])
@@ -99,6 +100,8 @@ def _batch(
     if "soh" in rows:
         fitted = (column(FITTED) == 1).any(axis=1) if FITTED in rows else np.zeros(len(index), bool)
         readings = ensemble.readings(np.where(real, column("soh"), np.nan), fitted)
-    paths = ensemble.run(Exposure.of_intervals(*steps, stress), axes, cells, readings, [seed, 3, 0], measured)  # type: ignore[call-arg, arg-type]
+    paths = ensemble.run(
+        Exposure.of_intervals(steps[0], steps[1], stress), axes, cells, readings, [seed, 3, 0], measured
+    )
     wanted = real & (column("_row") >= 0)
     return Batch(column("_row")[wanted].astype(int), paths.soh[:, wanted], paths.past_knee[:, wanted])

@@ -39,7 +39,9 @@ def curve_priors(law: Law, design: Design, scales: Scales) -> tuple[dict[str, Pr
                 priors[name] = Fixed(prior.neutral)
     # The loss at which departures from the law turn from adding to it to multiplying it.
     priors["warp"] = LogNormal(0.3 * design.scales.loss, 0.8)
-    priors["initial_soh"] = Fixed(1.0) if design.anchored else Normal(design.initial_soh, 0.015)
+    priors["initial_soh"] = (
+        Fixed(1.0) if design.anchored else Normal(design.initial_soh, max(0.015, 0.1 * design.scales.loss))
+    )
     priors |= {name: Normal(0.0, 0.5) for _, name in axis_names(scope)}
     return priors, tuple(dict.fromkeys(assumed))
 
@@ -63,6 +65,10 @@ class Curve:
             for name, prior in self.priors.items()
         }
 
+    def warp(self, parameters: Mapping[str, Any]) -> Any:
+        """The warp has a floor, since readings of exactly 1 would reward it without limit for going to zero."""
+        return (parameters["warp"] ** 2 + max(0.02 * self.scales.loss, 5e-4) ** 2) ** 0.5
+
     def coefficients(self, parameters: Mapping[str, Any]) -> dict[str, Any]:
         own = {name: v for name, v in parameters.items() if name not in ("warp", "initial_soh") and "pace[" not in name}
         try:
@@ -72,7 +78,7 @@ class Curve:
 
     def residuals(self, parameters: Mapping[str, Any], observed: Observed) -> tuple[jax.Array, jax.Array]:
         """Each reading's departure from the law, and the logarithm of that departure's derivative by the reading."""
-        coefficients, warp = self.coefficients(parameters), parameters["warp"]
+        coefficients, warp = self.coefficients(parameters), self.warp(parameters)
         effects = [value for name, value in parameters.items() if name.startswith("pace[")]
         pace = jnp.exp(observed.factors @ jnp.array(effects))[:, None] if effects else None
         law = slow_loss(self.law, self.other, observed.exposure, coefficients, pace).total
@@ -91,7 +97,7 @@ class Curve:
         ages = np.array([1.0, 4.0])
         typical = Exposure.steady(self.scales.days * ages, self.scales.efc * ages, **self.scales.stress)
         loss = slow_loss(self.law, self.other, typical, coefficients, None).total + np.zeros((2, 1))
-        warped = jnp.arcsinh(jnp.clip(loss[:, 0], -10, 10) / parameters["warp"])
+        warped = jnp.arcsinh(jnp.clip(loss[:, 0], -10, 10) / self.warp(parameters))
         return parameters, coefficients, warped[1] - warped[0]
 
     def describe(self, z: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray], np.ndarray]:

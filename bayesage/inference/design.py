@@ -68,7 +68,7 @@ def _factor_spans(frame: pd.DataFrame, names: Sequence[str], source: str) -> dic
             spans[name] = (float(values.min()), float(values.max()))
         elif values.nunique() > _MOST_LEVELS:
             raise InputError(
-                f"{source}: the factor {name} has {values.nunique()} levels, and the limit is {_MOST_LEVELS}. Merge some."
+                f"{source}: the factor {name} has {values.nunique()} levels; merge some, to {_MOST_LEVELS} or fewer."
             )
         else:
             spans[name] = tuple(sorted(map(str, values.unique())))
@@ -155,11 +155,11 @@ def design_of(frame: pd.DataFrame, scope: Scope, source: str) -> Design:
     days, cycling = days * scope.sees_storage, cycling * scope.sees_cycling
     cell, names = pd.factorize(frame["cell"])
     first, last = ends(cell)
-    # A first reading well into life is no reference: the fit must find where the cell began.
-    at_start = is_reference(soh, first, last) & (age <= 0.03 * age[last][cell])
-    anchored = bool(at_start.sum() > (first & ~last).sum() / 2)
+    reference, half = is_reference(soh, first, last), (first & ~last).sum() / 2
+    # Where the first readings come well into life, the fit must find the SOH at which the cells began.
+    anchored = bool((reference & (age <= 0.05 * age[last][cell])).sum() > half)
     outlier = spikes(soh, cell)
-    informative = ~outlier & ~(anchored & (is_reference(soh, first, last) | (age == 0)))
+    informative = ~outlier & ~(reference & (reference.sum() > half)) & ~(anchored & (age == 0))
     if informative.sum() < 2 or not (days + cycling)[informative].any():
         raise InputError(
             f"{source}: there are fewer than two check-ups after the first, too few to show a trend. Add more, or "
@@ -183,9 +183,11 @@ def design_of(frame: pd.DataFrame, scope: Scope, source: str) -> Design:
     present = np.isin(cell, cell[used])
     kept = (used | changes) & present
     owner = np.unique(cell[kept], return_inverse=True)[1]
-    steps = (np.maximum(np.diff(_padded(clock[kept], owner), axis=1, prepend=0.0), 0.0) for clock in (days, cycling))
+    timed, cycled = (
+        np.maximum(np.diff(_padded(clock[kept], owner), axis=1, prepend=0.0), 0.0) for clock in (days, cycling)
+    )
     width = None if (changes & present).any() else 1
-    exposure = Exposure.of_intervals(*steps, {n: _padded(v[kept], owner)[:, :width] for n, v in stress.items()})  # type: ignore[call-arg]
+    exposure = Exposure.of_intervals(timed, cycled, {n: _padded(v[kept], owner)[:, :width] for n, v in stress.items()})
     place = np.arange(len(owner)) - np.searchsorted(owner, owner)
     reader = owner[used[kept]]
 

@@ -32,7 +32,7 @@ KNEE_CHANCE = (0.03, 0.45)
 
 @dataclass(frozen=True)
 class Estimate:
-    """``posterior`` and ``z`` hold ``[chain, draw]`` for each name; ``parameters`` are those of the ensemble's draws."""
+    """``posterior`` and ``z`` hold ``[chain, draw]`` by name; ``parameters`` are those of the ensemble's draws."""
 
     ensemble: Ensemble
     parameters: Mapping[str, np.ndarray]
@@ -63,7 +63,7 @@ def _wander(objective: Objective, mode: Mode, count: int, random: np.random.Gene
                 trial = trial + size * root @ momentum
                 value, slope = objective(trial)
                 momentum = momentum - size / 2 * slope @ root
-            chance = np.exp(min(np.nan_to_num(before - value - momentum @ momentum / 2, nan=-np.inf), 0.0))
+            chance = np.nan_to_num(np.exp(np.minimum(before - value - momentum @ momentum / 2, 0.0)))
         if random.random() < chance:
             z, energy, gradient = trial, value, slope
         # Tuning fades away rather than stops, since a step that is too long here would freeze the run.
@@ -73,10 +73,10 @@ def _wander(objective: Objective, mode: Mode, count: int, random: np.random.Gene
 
 
 def _mean_variances(problem: Problem, sets: np.ndarray) -> np.ndarray:
-    """The ``z`` of the mean variances. The data fix sums of variances, which a mean keeps and a mode does not."""
+    """The ``z`` of the mean standard deviations. The data fix sums of these, which a mode would leave too small."""
     sigma = problem.variances.loading.max(axis=0)
     is_length = np.array([name.startswith("length") for name in problem.variances.free], bool)
-    return np.where(is_length, sets.mean(axis=0), np.log(np.exp(2 * sigma * sets).mean(axis=0)) / (2 * sigma))
+    return np.where(is_length, sets.mean(axis=0), np.log(np.exp(sigma * sets).mean(axis=0)) / sigma)
 
 
 def _named(problem: Problem, z: np.ndarray) -> dict[str, np.ndarray]:
@@ -126,7 +126,7 @@ def _ensemble(
         common=shared[:, -BASIS:].astype(np.float32),
         nearby=shared[:, :-BASIS].reshape(len(z), -1, NEARBY_BASIS).astype(np.float32),
         local=local.astype(np.float32),
-        warp=parameters["warp"],
+        warp=curve.warp(parameters),
         initial=parameters["initial_soh"],
         growth=growth,
         pace=np.array([v for name, v in parameters.items() if name.startswith("pace[")]).reshape(-1, len(z)).T,
@@ -151,7 +151,7 @@ def estimate(
     options["named"] = lambda z: _named(problem, z)
     sampled: Draws | None = None
     if method == "exact":
-        data = (problem.observed, mode.tails.cell)
+        data: Any = (problem.observed, mode.tails.cell)
         sampled = sample(problem.full_energy, data, mode.z, root=mode.root, objective=joint, **options)
         z, count = sampled.z, _EXACT_DRAWS
     else:

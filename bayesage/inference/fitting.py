@@ -8,6 +8,7 @@ from os import PathLike
 from time import perf_counter
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
@@ -33,6 +34,7 @@ from bayesage.units import STRESSES
 
 DEFAULT_LAWS = ("power", "power-knee")
 _MOST_CELLS, _MOST_DRAWS = 50_000, 20_000
+_FAR_FROM_PRIOR = 5.0
 
 Priors = Mapping[str, Prior | str | float]
 
@@ -102,6 +104,19 @@ def _left_out(problem: Problem) -> list[str]:
     if law.caution and (caution := law.caution(design.exposure)):
         notes.append(caution)
     return notes
+
+
+def _against_priors(problem: Problem, result: Estimate) -> list[str]:
+    """Coefficients that the data drag far from what cells usually have, which makes the law a poor guide further on."""
+    own = problem.curve.law.priors_for(problem.curve.scales)
+    far = [name for name, z in result.z.items() if name in own and abs(np.median(z)) > _FAR_FROM_PRIOR]
+    return [
+        f"{name} = {np.median(result.posterior[name]):.3g} is far outside its prior, {problem.priors[name]}. The law "
+        "may not suit these cells, so do not trust forecasts well beyond the tests. Try `bayesage compare`, or widen "
+        "the prior with --prior."
+        for name in far
+        if name != "reference_loss"
+    ]
 
 
 def _pruning(fitted: Fit) -> list[str]:
@@ -198,6 +213,7 @@ def fit(
     notes = [*setup.notes, *reason, *(borrowed.notes if borrowed else ()), *_left_out(problem)]
     notes += [METHOD_NOTES[method].format(sets=scatter and scatter.sets)] if method in METHOD_NOTES else []
     doubts = [*(result.convergence.warnings if result.convergence else ()), *confounding_warnings(design)]
+    doubts += _against_priors(problem, result)
     doubts += [f"Resistance: {text}" for text in grown.convergence.warnings] if grown and grown.convergence else []
     record = Record(
         method=method,

@@ -41,9 +41,12 @@ class Layout:
 
     @property
     def reached(self) -> np.ndarray:
-        """The mean loss and the mean equivalent age at which each condition's cells were last measured."""
-        finals = (self.design.final_loss, self.age.max(axis=1))
-        return np.array([np.bincount(self.condition, final) / np.bincount(self.condition) for final in finals]).T
+        """The mean loss and the mean equivalent age at which each condition's oldest cells were last measured."""
+        age = self.age.max(axis=1)
+        far = np.array([np.quantile(age[self.condition == k], 0.9) for k in range(len(self.sites))])
+        oldest = age >= 0.8 * far[self.condition]
+        totals = [np.bincount(self.condition, oldest * final) for final in (self.design.final_loss, age)]
+        return (np.array(totals) / np.bincount(self.condition, oldest)).T
 
 
 def _rough_yardstick(design: Design) -> tuple[Yardstick, np.ndarray]:

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from bayesage.errors import InputError
-from bayesage.laws import Fixed, LogNormal, Prior
+from bayesage.laws import Between, Fixed, LogNormal, Normal, Prior
 from bayesage.laws.priors import KINDS
 
 # Another cell of the same make is not the same batch in the same laboratory.
-_BORROWING_WIDENS, _BORROWING_FLOOR = 1.5, 0.15
+_BORROWING_WIDENS, _BORROWING_FLOOR = 1.2, 0.15
 
 
 def parsed(name: str, given: Prior | str | float) -> Prior:
@@ -69,6 +69,6 @@ def borrowed(own: Prior, draws: np.ndarray) -> Prior:
     low, middle, high = map(float, own.at_z(centre + width * np.array([-1, 0, 1])))
     if isinstance(own, LogNormal):
         return replace(own, median=middle, sigma=own.sigma * width)
-    if not hasattr(own, "low"):
-        return KINDS["Normal"](middle, (high - low) / 2)  # type: ignore[call-arg]
-    return replace(own, low=max(own.low, 3 * low - 2 * middle), high=min(own.high, 3 * high - 2 * middle))  # type: ignore[attr-defined, call-arg]
+    if not isinstance(own, Between):
+        return Normal(middle, (high - low) / 2)
+    return replace(own, low=max(own.low, 3 * low - 2 * middle), high=min(own.high, 3 * high - 2 * middle))

@@ -29,7 +29,10 @@ Energy = Callable[[jax.Array, Any], jax.Array]
 Progress = Callable[[str, int, int], None]
 Named = Callable[[np.ndarray], Mapping[str, np.ndarray]]
 
-_MAX_DEPTH = 8
+_MAX_DEPTH = 7
+
+# Past this many gradients a chain, more of the same will not mend a fit, and the user should hear of it.
+_MOST_STEPS = 40_000
 _WARM_UP = (30, 60, 25)
 _FIRST_DRAWS, _MORE_DRAWS, _MOST_DRAWS = 400, 100, 1500
 STATISTICS = ("potential", "energy", "acceptance_rate", "diverging", "n_steps", "tree_depth", "step_size")
@@ -105,7 +108,8 @@ class _Chains:
         self.kernel, self.data, self.root, self.size = kernel, data, root, len(mode)
         self.streams = np.random.default_rng(seed).spawn(count)
         self.states = [self._start(objective, mode, stream) for stream in self.streams]
-        self.step, self.target = min(0.9, 1.2 * self.size**-0.25), 0.8
+        self.step, self.target = min(0.9, 1.2 * self.size**-0.25), 0.83
+        self.steps = 0.0
         self.report: Callable[[], None] = lambda: None
 
     def _start(self, objective: Objective, mode: np.ndarray, stream: np.random.Generator) -> np.ndarray:
@@ -138,6 +142,7 @@ class _Chains:
                 rows = np.array([job.result() for job in jobs])
             finally:
                 stop.set()
+        self.steps += rows[..., 2 * self.size + STATISTICS.index("n_steps")].sum(axis=1).mean()
         if tune:
             self.step = float(np.exp(np.log(rows[:, count // 2 :, -1]).mean()))
         return rows
@@ -221,15 +226,19 @@ def sample(
         stage("sampling", draws or _FIRST_DRAWS)
         rows = runner.run(draws or _FIRST_DRAWS)
         result = judge(rows)
-        if draws is None and (not result.convergence.smooth or result.convergence.r_hat > 1.04):
+        for target in () if draws else (0.93, 0.985):
+            if (result.convergence.smooth and result.convergence.r_hat < 1.04) or runner.steps > _MOST_STEPS / 2:
+                break
             # The warm-up was too short for this posterior: treat those draws as more of it, and take smaller steps.
             stage("sampling again", 50 + _FIRST_DRAWS)
             runner.learn_shape(rows)
-            runner.target = 0.93
+            runner.target = target
             runner.run(50, tune=True)
             rows = runner.run(_FIRST_DRAWS)
             result = judge(rows)
-        while draws is None and not result.convergence.mixed and rows.shape[1] < _MOST_DRAWS:
+        while draws is None and not result.convergence.mixed:
+            if rows.shape[1] >= _MOST_DRAWS or runner.steps > _MOST_STEPS:
+                break
             stage("sampling more", _MORE_DRAWS)
             rows = np.concatenate([rows, runner.run(_MORE_DRAWS)], axis=1)
             result = judge(rows)

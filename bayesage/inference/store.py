@@ -126,8 +126,10 @@ def _ensemble(table: Mapping[str, Any], groups: Mapping[str, xr.Dataset], prefix
         law = get_law(table["law"])
     except InputError as error:
         raise InputError(f"{where}: {error}") from error
-    arrays = (_arrays(groups[prefix + name]) for name in ("coefficients", "scatter"))
-    return replace(ensemble_of(law, _scope(table["scope"]), *arrays, where), floor=table.get("floor", 0.0))  # type: ignore[call-arg]
+    coefficients, scatter = (_arrays(groups[prefix + name]) for name in ("coefficients", "scatter"))
+    return replace(
+        ensemble_of(law, _scope(table["scope"]), coefficients, scatter, where), floor=table.get("floor", 0.0)
+    )
 
 
 def _groups(path: Path) -> tuple[str, dict[str, xr.Dataset]]:
@@ -153,7 +155,9 @@ def _fit(specification: Mapping[str, Any], groups: Mapping[str, xr.Dataset], whe
         statistics["potential"] = -statistics.pop("lp")
     record = Record(
         **{name: specification[name] for name in _PLAIN},
-        **{name: _arrays(groups[name]) for name in ("posterior", "z", "parameters")},
+        posterior=_arrays(groups["posterior"]),
+        z=_arrays(groups["z"]),
+        parameters=_arrays(groups["parameters"]),
         priors={name: parsed(name, text) for name, text in specification["priors"].items()},
         scales=Scales(**specification["scales"]),
         evidence=tuple(Evidence(**{**row, "folds": tuple(row["folds"])}) for row in specification["evidence"]),

@@ -22,12 +22,12 @@ SIZES = tuple(f"{level}_{shape}" for level in LEVELS for shape in SHAPES)
 _TYPICAL = np.array(
     [
         [0.01, 0.03, 0.05, 0.05, 0.15, 0.15, 0.10],
-        [0.30, 0.08, 0.05, 0.08, 0.10, 0.10, 0.10],
-        [0.06, 0.03, 0.03, 0.03, 0.04, 0.04, 0.03],
+        [0.18, 0.06, 0.04, 0.06, 0.07, 0.07, 0.07],
+        [0.05, 0.02, 0.02, 0.03, 0.03, 0.03, 0.02],
         [0.05, 0.02, 0.02, 0.03, 0.04, 0.04, 0.03],
     ]
 )
-_STORAGE_IS_TAMER = 0.3
+_STORAGE_IS_TAMER = 0.7
 
 # The shape of the gamma prior on each condition's variance factor, whose mean is 1.
 CONDITIONS_DIFFER = 6.0
@@ -77,10 +77,11 @@ class Variances:
     """Maps standard normals ``z`` to the components, all of which are log-normal or fixed."""
 
     def __init__(self, layout: Layout, priors: Mapping[str, Prior]) -> None:
-        self.free = [name for name, prior in priors.items() if isinstance(prior, LogNormal)]
+        sigmas = {name: prior.sigma for name, prior in priors.items() if isinstance(prior, LogNormal)}
+        self.free = list(sigmas)
         self.names = [*NOISES, *SIZES, *length_names(layout)]
         self.centre = np.log([max(next(iter(priors[name].numbers().values())), 1e-9) for name in self.names])
-        self.loading = np.array([[priors[f].sigma * (f == name) for f in self.free] for name in self.names])  # type: ignore[attr-defined]
+        self.loading = np.array([[sigma * (f == name) for f, sigma in sigmas.items()] for name in self.names])
         self.loading = self.loading.reshape(len(self.names), len(self.free))
 
         typical, age = layout.typical, layout.age

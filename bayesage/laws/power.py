@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from bayesage.laws import knee
 from bayesage.laws.exposure import Exposure, Loss
 from bayesage.laws.law import Law, Scales
-from bayesage.laws.priors import LogNormal, Normal, Prior, Shrunk
+from bayesage.laws.priors import Fixed, LogNormal, Normal, Prior
 from bayesage.laws.shared import power_of_age, require, split, split_priors
 from bayesage.units import DAYS_PER_YEAR, STRESSES, ZERO_CELSIUS_K
 
@@ -115,13 +115,13 @@ def _priors(scales: Scales) -> dict[str, Prior]:
         # Of the loss, not of its rate: a rate's 50 to 60 kJ/mol under a square root.
         "activation_energy": effect(30e3, 15e3, "temperature_c"),
         "soc_slope": effect(0.8, 0.8, "soc_mean"),
-        "soc_curvature": Shrunk(0.1, stress=("soc_mean",)),
+        "soc_curvature": Normal(0.0, 0.5, stress=("soc_mean",)),
     }
     cycling = {
         "cycle_exponent": LogNormal(0.75, 0.25),
         # Either sign: heat grows the SEI, and cold plates lithium.
         "cycling_activation_energy": effect(7.5e3, 20e3, "temperature_c"),
-        "cycling_temperature_curvature": Shrunk(0.02, stress=("temperature_c",)),
+        "cycling_temperature_curvature": Normal(0.0, 0.1, stress=("temperature_c",)),
         "cycling_soc_slope": effect(0.3, 0.8, "soc_mean"),
         "dod_exponent": effect(0.3, 0.4, "dod"),
         "charge_exponent": effect(0.25, 0.5, "c_charge"),
@@ -130,7 +130,8 @@ def _priors(scales: Scales) -> dict[str, Prior]:
     early = {
         # The anode's overhang and the first SEI move capacity either way, early in a test.
         "break_in": Normal(0.0, 0.15 * scales.loss),
-        "break_in_share": LogNormal(0.05, 0.8),
+        # Its time, as a share of the test. Tables hardly tell it from the exponent, and the sampler stalls if it is free.
+        "break_in_share": Fixed(0.04),
     }
     return split_priors(scales) | (storage if scales.days else {}) | (cycling if scales.efc else {}) | early
 

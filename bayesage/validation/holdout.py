@@ -110,8 +110,8 @@ def validate(
     if isinstance(data, Fit):
         law = law or (None if data._record.evidence else data._ensemble.law)
         priors, factors = priors or data._record.overrides, factors or list(data._ensemble.scope.factors)
-    options = {"law": get_law(law) if isinstance(law, str) else law, "priors": priors, "factors": factors}
-    options |= {"method": method, "seed": checked_seed(seed)}
+    options: dict[str, Any] = {"law": get_law(law) if isinstance(law, str) else law, "priors": priors}
+    options |= {"factors": factors, "method": method, "seed": checked_seed(seed)}
     splits, skipped = splits_of(checkups.frame, wanted, checked_soh(eol), seed)
     rows = [row for part in run_all(partial(_run, checkups, options, eol), splits, scheduler) for row in part]
     skipped |= {row["task"]: row["failed"].rstrip(".") for row in rows if "failed" in row}

@@ -40,7 +40,7 @@ def _simulated(problem: Problem, z: np.ndarray, random: np.random.Generator) -> 
 
     problem.observed = problem.observed._replace(soh=np.ones(everything.shape))
     of_no_loss = problem.residuals(z[: problem.size], everything)[0]
-    warp = float(problem.priors["warp"].at_z(z[problem.curve.free.index("warp")]))
+    warp = problem.curve.warp({"warp": problem.priors["warp"].at_z(z[problem.curve.free.index("warp")])})
     return 1 - warp * np.sinh((departure - of_no_loss) / np.hypot(layout.typical, warp))
 
 

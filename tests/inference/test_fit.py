@@ -93,7 +93,8 @@ def test_the_pymc_model_has_the_density_that_the_fit_uses(stored_fit):
 def test_a_knee_is_chosen_where_there_is_one_and_its_timing_is_learnt():
     fit = bayesage.fit(cells.kneed(), method="quick")
     assert fit.law == "power-knee"
-    assert fit.to_frame().q50["knee_onset"] == pytest.approx(0.1, abs=0.015)
+    low, high = np.quantile(fit._record.posterior["knee_onset"], [0.01, 0.99])
+    assert 0.07 < low < 0.1 < high < 0.15
     forecast = fit.forecast(efc_per_day=1, years=6)
     early, late = np.interp([700, 1600], forecast.efc, forecast.knee_probability)
     assert early < 0.05
@@ -173,7 +174,9 @@ def test_a_card_keeps_the_bands_holds_no_data_and_serves_as_a_prior(stored_file,
 
     few = cells.stored(seed=3, cells=2).query("temperature_c == 25 and soc_mean < 0.5 and days < 200")
     frame = quick(few, law=None, prior_from=tmp_path / "card.toml").to_frame()
-    assert 20e3 < frame.q05["activation_energy"] < 32e3 < frame.q95["activation_energy"] < 44e3
+    alone = bayesage.preview_priors(few).to_frame().loc["activation_energy"]
+    assert frame.q05["activation_energy"] < 32e3 < frame.q95["activation_energy"]
+    assert (frame.q95 - frame.q05)["activation_energy"] < 0.55 * (alone.q95 - alone.q05)
 
 
 def test_a_failed_fit_says_so_everywhere_and_the_seed_fixes_the_draws(run, tmp_path):

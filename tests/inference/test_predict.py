@@ -64,7 +64,7 @@ def test_rows_keep_their_order_and_names_and_do_not_depend_on_each_other(run, tm
 
 def test_unnamed_rows_are_one_cell_only_while_their_ages_rise():
     model, hot = handmade(), {"temperature_c": [45, 25]}
-    separate = model.predict(pd.DataFrame({"days": [YEAR, YEAR], **hot}), point=True)
+    separate = model.predict(pd.DataFrame({"days": [2 * YEAR, YEAR], **hot}), point=True)
     changing = model.predict(pd.DataFrame({"days": [YEAR, YEAR + 1], **hot}), point=True)
     assert separate.soh[1] == pytest.approx(0.97)
     assert changing.soh[1] == pytest.approx(separate.soh[0], abs=1e-4)

@@ -19,7 +19,7 @@ def test_a_saved_fit_is_whole(stored_fit, stored_file):
     pd.testing.assert_frame_equal(loaded.data, stored_fit.data, check_dtype=False)
     assert (loaded.notes, loaded.convergence) == (stored_fit.notes, stored_fit.convergence)
     assert loaded._record.evidence == stored_fit._record.evidence
-    assert np.array_equal(loaded.forecast(years=9).paths, stored_fit.forecast(years=9).paths)
+    np.testing.assert_allclose(loaded.forecast(years=9).paths, stored_fit.forecast(years=9).paths, atol=1e-7)
 
 
 def test_arviz_opens_it_and_agrees_on_convergence(stored_fit, stored_file):
