@@ -56,6 +56,8 @@ def main(data: Path, names: list[str]) -> None:
     for name in names or CARDS:
         recipe = dict(CARDS[name])
         fit = bayesage.fit(recipe.pop("table")(data / "checkups"), reading=recipe.pop("reading"), seed=1)
+        if fit.warnings:
+            sys.exit(f"{name} is not fit to ship: {fit}")
         held_out = bayesage.validate(fit, law=fit.law, tasks=TASKS).to_frame().set_index("task")
         score = held_out[["cover_90", "mae"]].round(2).rename(columns={"mae": "mae_points"}).to_dict("index")
         fit.to_card(score=score, **recipe).save(MODELS / f"{name}.toml")

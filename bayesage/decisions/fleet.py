@@ -19,6 +19,7 @@ from bayesage.decisions.terms import Terms, read_terms
 from bayesage.errors import InputError
 from bayesage.files import PathLike, check_output
 from bayesage.forecast.duty import describe_duty
+from bayesage.forecast.history import on_model_footing
 from bayesage.forecast.predict import read_with_factors
 from bayesage.forecast.result import checked_soh
 from bayesage.forecast.tested import tested_range, unseen_clocks
@@ -26,6 +27,7 @@ from bayesage.limits import check_years
 from bayesage.parallel import run_all
 from bayesage.tables import ReadOptions, Source, iter_checkups
 from bayesage.units import STRESSES
+from bayesage.usage.pattern import Remarks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -144,7 +146,14 @@ def _chunks(sampler: Sampler, histories: Source, reading: ReadOptions | None) ->
     if scope.factors:
         reading = read_with_factors(readable, histories, reading, scope)
     for chunk in iter_checkups(histories, reading, cells=UNITS_A_JOB):
-        said = list(chunk.notes)
+        footing = Remarks()
+        try:
+            chunk = on_model_footing(scope, chunk, footing)
+        except InputError as error:
+            raise InputError(f"{chunk.source}: {error}") from None
+        if not any("well into its life" in text for text in sampler.remarks.warnings):
+            sampler.remarks.warnings.extend(footing.warnings)
+        said = [*chunk.notes, *footing.notes]
         if lacking := [name for name in (*scope.modelled, *scope.factors) if name not in chunk.frame]:
             said.append(f"The histories have no {', '.join(lacking)}, so units are taken as typical of the tests.")
         if "days" not in chunk.frame and not scope.sees_storage:

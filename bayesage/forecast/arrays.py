@@ -88,8 +88,12 @@ def ensemble_of(
     """With no ``arrays``, the ensemble has no scatter."""
     fault = None
     if set(coefficients) != set(law.names):
-        fault = f"it has the coefficients {', '.join(coefficients)}, and {law.name} takes {', '.join(law.names)}"
-    elif len({v.shape for v in coefficients.values()}) > 1 or any(
+        differ = ", ".join(sorted(set(coefficients) ^ set(law.names)))
+        raise InputError(
+            f"{where} was made with another form of the law {law.name}: the coefficients differ in {differ}. "
+            "Use the law as it was then, or fit again."
+        )
+    if len({v.shape for v in coefficients.values()}) > 1 or any(
         v.ndim != 1 or not v.size for v in coefficients.values()
     ):
         fault = "its coefficients are not lists of one length"

@@ -121,6 +121,7 @@ def _read_scope(tested: Fields, law: Law, fitted: bool) -> Scope:
         capacity_ah=tested.optional("capacity_ah", 1e-9),
         km_per_efc=tested.optional("km_per_efc", 1e-9),
         min_soh=tested.optional("min_soh", 0, 2),
+        soh_of_nominal=tested.values.get("soh_of_nominal") is True,
         factors={
             name: factors.texts(name) if isinstance(v, list) and v and isinstance(v[0], str) else factors.span(name)
             for name, v in factors.values.items()

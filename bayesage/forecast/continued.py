@@ -10,6 +10,7 @@ from bayesage.errors import InputError
 from bayesage.forecast.clocks import past_intervals
 from bayesage.forecast.course import Past
 from bayesage.forecast.duty import CYCLING_STRESSES, DUTY_OF, Units, describe_duty, stated_duty
+from bayesage.forecast.history import on_model_footing
 from bayesage.forecast.scope import Scope
 from bayesage.forecast.tested import acts, is_outside, tested_range
 from bayesage.tables import ReadOptions, read_checkups
@@ -79,6 +80,7 @@ def _rows(scope: Scope, cell: str | None, history: Any, use: Use, remarks: Remar
         read_checkups, history, replace(reading, nominal_ah=reading.nominal_ah or use.nominal_ah), scope
     )
     remarks.notes.extend(checkups.notes)
+    checkups = on_model_footing(scope, checkups, remarks)
     frame, names = checkups.frame, list(checkups.frame["cell"].unique())
     if (cell is None and len(names) > 1) or (cell is not None and str(cell) not in names):
         fault = f"holds {len(names):,} cells" if cell is None else f"has no cell {cell!r}"

@@ -152,20 +152,29 @@ class Ensemble:
         readings = None
         if known is not None:
             factors = {name: known[name].iloc[-1] for name in self.scope.factors if name in known} | dict(factors or {})
-            readings = self.readings(known["soh"].to_numpy(float)[None], np.array([FITTED in known]))
-            readings = readings and readings.repeated(cells)
+            new = not (np.any(exposure.storage.step[0]) or np.any(exposure.cycling.step[0]))
+            readings = self.readings(known["soh"].to_numpy(float)[None], np.array([FITTED in known]), np.array([new]))
+            readings = readings.repeated(cells)
         axes = factor_axes(self.scope, factors, strict=known is None)[None]
         own = draw_cells(len(self), cells, seed, cell_seed)
         paths = self.run(exposure, axes, own, readings, [seed, 3, cell_seed], "each" if measured else None)
         return replace(paths, storage_share=paths.storage_share[:, 0])
 
-    def readings(self, soh: np.ndarray, fitted: np.ndarray) -> Readings | None:
-        if not self.scatter:
-            return Readings.of(soh, fitted, noise=0.003)
-        absolute, relative, _ = np.median(self.scatter.noise, axis=0)
-        return Readings.of(
-            soh, fitted, self.scatter.anchored, np.hypot(absolute, relative * self.scatter.yardstick.loss)
-        )
+    def readings(self, soh: np.ndarray, fitted: np.ndarray, from_new: np.ndarray) -> Readings:
+        """From ``soh[unit, interval]``. The first interval of a unit that is ``from_new`` ends at age zero.
+
+        Where a unit's SOH and the model's are taken against different capacities, its reading when new converts them.
+        """
+        anchored, usual, noise = True, 1.0, 0.003
+        if scatter := self.scatter:
+            absolute, relative, _ = np.median(scatter.noise, axis=0)
+            anchored, usual = scatter.anchored, float(np.median(scatter.initial))
+            noise = np.hypot(absolute, relative * scatter.yardstick.loss)
+        converted = from_new & (soh[:, 0] > 0) & (anchored | (soh[:, 0] == 1))
+        scale = np.where(converted, soh[:, 0] / usual, 1.0)[:, None]
+        soh = soh / scale
+        soh[converted & anchored, 0] = np.nan
+        return replace(Readings.of(soh, fitted, anchored, noise), scale=scale)
 
     def run(
         self,
@@ -200,6 +209,7 @@ class Ensemble:
                 slow, past = slow + knee.bend(slow, onset, width, steepness, np), slow > onset
             soh = 1 - (steered(slow, readings, white, random) if readings else slow)
             soh = np.broadcast_to(soh, (len(self), max(soh.shape[1], white.shape[1]), soh.shape[2]))
+        soh = soh * readings.scale if readings else soh
         storage, cycling = np.abs(loss.storage), np.abs(loss.cycling) + np.abs(loss.knee) * self.scope.sees_cycling
         past = np.broadcast_to(past | (loss.knee > _KNEE_SHOWS), soh.shape)
         return Paths(np.maximum(soh, self.floor), past, storage / np.maximum(storage + cycling, 1e-300))

@@ -12,12 +12,13 @@ from bayesage.errors import InputError
 from bayesage.forecast.duty import CYCLING_STRESSES
 from bayesage.forecast.ensemble import FITTED
 from bayesage.forecast.factors import is_categorical
+from bayesage.forecast.history import cycling_asked, on_model_footing
 from bayesage.forecast.run import checked_seed
 from bayesage.forecast.scope import Scope
 from bayesage.forecast.tested import beyond_tested_age, settle
 from bayesage.forecast.timelines import continue_cells, on_model_clocks
 from bayesage.tables import Query, ReadOptions, Source, read_checkups, read_query
-from bayesage.units import CLOCKS, CYCLE_CLOCKS, QUANTILES, STRESSES
+from bayesage.units import CLOCKS, QUANTILES, STRESSES
 from bayesage.usage.pattern import Remarks
 
 if TYPE_CHECKING:
@@ -59,15 +60,30 @@ def _named_rows(query: Query, history: pd.DataFrame | None, remarks: Remarks) ->
     return rows.assign(cell="new " + rows.groupby(stresses).ngroup().astype(str))
 
 
-def _known(model: "Model", history: pd.DataFrame | None) -> pd.DataFrame | None:
+def _known(model: "Model", history: pd.DataFrame | None) -> list[pd.DataFrame]:
     """The fit's cells and the history's. A cell in both is continued from its history."""
-    scope, parts = model._ensemble.scope, []
+    parts = [] if history is None else [history.assign(**{FITTED: 0.0})]
     if (own := model._checkups()) is not None:
-        own = own if history is None else own[~own["cell"].isin(history["cell"])]
-        parts.append(on_model_clocks(scope, own.assign(**{FITTED: 1.0})))
-    if history is not None:
-        parts.append(on_model_clocks(scope, history.assign(**{FITTED: 0.0})))
-    return pd.concat(parts, ignore_index=True) if parts else None
+        parts.append((own if history is None else own[~own["cell"].isin(history["cell"])]).assign(**{FITTED: 1.0}))
+    return parts
+
+
+def _asked(scope: Scope, rows: pd.DataFrame, parts: list[pd.DataFrame], remarks: Remarks) -> pd.DataFrame:
+    """The query on the model's clocks, with what it leaves out taken from each cell's own check-ups."""
+    lacking = [name for name in (*scope.ranges, *scope.factors) if name not in rows]
+    if lacking:
+        remarks.notes.append(
+            f"The query has no {', '.join(lacking)}, so known cells keep their own and new ones are typical."
+        )
+    if parts:
+        latest = pd.concat(parts).groupby("cell").last()
+        rows = rows.assign(**{name: rows["cell"].map(latest[name]) for name in lacking if name in latest})
+    asked = on_model_clocks(scope, rows)
+    for index, part in enumerate(parts or [rows.iloc[:0]]):
+        own = rows["cell"].isin(part["cell"]) | (index == 0)
+        if own.any():
+            asked.loc[own, "cycling"] = cycling_asked(scope, rows[own], part, remarks)
+    return asked
 
 
 def _judge(scope: Scope, rows: pd.DataFrame, asked: pd.DataFrame, remarks: Remarks) -> None:
@@ -83,8 +99,6 @@ def _judge(scope: Scope, rows: pd.DataFrame, asked: pd.DataFrame, remarks: Remar
     beyond_tested_age(scope, asked["days"].max(), asked["cycling"].max(), remarks)
     if cycled.any() and not scope.sees_cycling:
         remarks.warnings.append("The model knows only ageing with time, so the query's cycling is ignored.")
-    if scope.sees_cycling and not any(name in rows for name in CYCLE_CLOCKS):
-        remarks.notes.append("The query has no cycling clock, so its cells are taken as stored.")
     for name, span in scope.factors.items():
         if name in rows and is_categorical(span) and (new := sorted(set(map(str, rows[name].dropna())) - set(span))):
             remarks.warnings.append(f"The fit has no {name} {new[0]!r}; such cells are taken as any of its levels.")
@@ -97,26 +111,17 @@ def predict(
     scope, remarks = model._ensemble.scope, Remarks(list(model.notes), list(model.warnings))
     table = read_with_factors(read_query, query, reading, scope)
     remarks.notes.extend(table.notes)
-    past = None
-    if history is not None:
-        checkups = read_with_factors(read_checkups, history, reading, scope)
-        past = checkups.frame
-        remarks.notes.extend(f"History: {note}" for note in checkups.notes)
+    checkups = None if history is None else read_with_factors(read_checkups, history, reading, scope)
+    try:
+        remarks.notes.extend(f"History: {note}" for note in (checkups.notes if checkups else ()))
+        past = on_model_footing(scope, checkups, remarks).frame if checkups else None
+        parts = _known(model, past)
+        known = pd.concat([on_model_clocks(scope, part) for part in parts], ignore_index=True) if parts else None
+    except InputError as error:
+        raise InputError(f"{checkups.source if checkups else model.name}: {error}") from error
     rows = _named_rows(table, past, remarks)
     try:
-        known = _known(model, past)
-    except InputError as error:
-        raise InputError(f"The history: {error}") from error
-
-    latest = known.groupby("cell").last() if known is not None else pd.DataFrame()
-    lacking = [name for name in (*scope.ranges, *scope.factors) if name not in rows]
-    filled = rows.assign(**{name: rows["cell"].map(latest[name]) for name in lacking if name in latest})
-    if lacking:
-        remarks.notes.append(
-            f"The query has no {', '.join(lacking)}, so known cells keep their own and new ones are typical."
-        )
-    try:
-        asked = on_model_clocks(scope, filled)
+        asked = _asked(scope, rows, parts, remarks)
         _judge(scope, rows, asked, remarks)
     except InputError as error:
         raise InputError(f"{table.source}: {error}") from error

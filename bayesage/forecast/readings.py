@@ -8,11 +8,11 @@ def is_reference(soh: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.nda
     return first & ~last & (np.abs(soh - 1) < 1e-9)
 
 
-def spikes(soh: np.ndarray, cell: np.ndarray, noise: float | None = None) -> np.ndarray:
+def spikes(soh: np.ndarray, cell: np.ndarray, noise: float | None = None, step: float = 0.0) -> np.ndarray:
     """Readings that jump away from their neighbours and come back, in rows sorted by cell and age.
 
     A fall that lasts is never a spike, so a knee or a failure stays in the data. ``noise`` is the standard deviation
-    of a reading; without it, it is taken from the rows themselves.
+    of a reading; without it, it is taken from the rows themselves. ``step`` is what readings are rounded to.
     """
     count = len(soh)
     padded, owner = np.pad(soh, 2, constant_values=np.nan), np.pad(cell, 2, constant_values=-1)
@@ -24,7 +24,7 @@ def spikes(soh: np.ndarray, cell: np.ndarray, noise: float | None = None) -> np.
         # A spike spoils three rows, so with few rows only the quietest tell of the noise.
         level, z = (0.5, 0.674) if inner.sum() > 30 else (0.25, 0.319)
         noise = float(np.quantile(np.abs(off_line[inner]), level)) / z / 1.225 if inner.sum() > 5 else 0.002
-    limit = max(6 * noise, 0.006)
+    limit = max(6 * noise, 0.006, 2.5 * step)
 
     # Only a turning point differs from the median of three. Of two in a row, the one further off the line is wrong.
     turned = np.abs(np.nan_to_num(soh - np.median(window[1:4], axis=0))) > limit

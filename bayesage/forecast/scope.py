@@ -16,6 +16,7 @@ class Scope:
     no way to cycles. ``max_cycling`` and ``cycling_per_day`` (the typical tested duty) are in that unit.
     ``max_days`` and ``max_cycling`` are zero for a clock that the model cannot see, and infinite where unknown.
 
+    With ``soh_of_nominal``, SOH is capacity over ``capacity_ah`` rather than over each cell's first capacity.
     ``factors`` holds each further factor's levels, or its lowest and highest value where it is a number.
     """
 
@@ -30,6 +31,7 @@ class Scope:
     capacity_ah: float | None = None
     km_per_efc: float | None = None
     min_soh: float | None = None
+    soh_of_nominal: bool = False
     factors: Mapping[str, tuple[str, ...] | tuple[float, float]] = field(default_factory=dict)
 
     @property

@@ -97,9 +97,11 @@ def _batch(
         levels = rows.groupby(np.repeat(np.arange(len(index)), index.shape[1]))[named].last().to_dict("records")
     axes = np.array([factor_axes(scope, level, strict=False) for level in levels])
     readings = None
-    if "soh" in rows:
+    if "soh" in rows and rows["soh"].notna().any():
         fitted = (column(FITTED) == 1).any(axis=1) if FITTED in rows else np.zeros(len(index), bool)
-        readings = ensemble.readings(np.where(real, column("soh"), np.nan), fitted)
+        readings = ensemble.readings(
+            np.where(real, column("soh"), np.nan), fitted, steps[0][:, 0] + steps[1][:, 0] == 0
+        )
     paths = ensemble.run(
         Exposure.of_intervals(steps[0], steps[1], stress), axes, cells, readings, [seed, 3, 0], measured
     )

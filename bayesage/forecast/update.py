@@ -3,7 +3,7 @@
 Each path is moved by its own miss of the readings, through the Kalman gain, which makes it a draw from the posterior.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import gammaincc, gammainccinv
@@ -19,24 +19,24 @@ class Readings:
     """``soh[unit, :]``, each measured at the end of an ``interval``, where ``used``.
 
     A unit that is ``fitted`` has informed the draws already, so only its own effects learn from it again.
+    Its paths are multiplied by ``scale[unit, 1]``, by which its readings have been divided.
     """
 
     interval: np.ndarray
     soh: np.ndarray
     used: np.ndarray
     fitted: np.ndarray
+    scale: np.ndarray | float = 1.0
 
     @classmethod
-    def of(
-        cls, soh: np.ndarray, fitted: np.ndarray, anchored: bool = True, noise: float | None = None
-    ) -> "Readings | None":
+    def of(cls, soh: np.ndarray, fitted: np.ndarray, anchored: bool, noise: float) -> "Readings":
         """From ``soh[unit, interval]``, which is NaN where nothing was measured."""
         unit, interval = np.nonzero(~np.isnan(soh))
-        values = soh[unit, interval]
-        if not len(values):
-            return None
-        keep = ~spikes(values, unit, noise) & ~(is_reference(values, *ends(unit)) & anchored)
-        keep[keep] = evenly(unit[keep], MOST_READINGS) if keep.any() else False
+        values, keep = soh[unit, interval], np.zeros(len(unit), bool)
+        if len(values):
+            keep = ~spikes(values, unit, noise) & ~(is_reference(values, *ends(unit)) & anchored)
+        if keep.any():
+            keep[keep] = evenly(unit[keep], MOST_READINGS)
         unit, interval = unit[keep], interval[keep]
         place = np.arange(len(unit)) - np.searchsorted(unit, unit)
         shape = (len(soh), int(place.max(initial=0)) + 1)
@@ -45,7 +45,8 @@ class Readings:
         return found
 
     def repeated(self, count: int) -> "Readings":
-        return Readings(*(np.repeat(part, count, axis=0) for part in (self.interval, self.soh, self.used, self.fitted)))
+        names = ("interval", "soh", "used", "fitted")
+        return replace(self, **{name: np.repeat(getattr(self, name), count, axis=0) for name in names})
 
     def at(self, values: np.ndarray) -> np.ndarray:
         """``values[..., unit, interval]`` at the readings."""

@@ -63,14 +63,14 @@ class Borrowed:
         if own.sees_cycling and own.cycle_unit != lent.cycle_unit and not lent.capacity_ah:
             raise InputError(f"The prior counts {lent.cycle_unit}, and this table {own.cycle_unit}. Give that column.")
         ranges = dict(lent.ranges)
-        for name, (low, high) in own.ranges.items():
-            if name in ranges and (own.sees_cycling or name in STRESSES[:2]):
-                ranges[name] = (min(low, ranges[name][0]), max(high, ranges[name][1]))
+        felt = [name for name in own.ranges if name in ranges and (own.sees_cycling or name in STRESSES[:2])]
+        for name in felt:
+            ranges[name] = (min(own.ranges[name][0], ranges[name][0]), max(own.ranges[name][1], ranges[name][1]))
         modelled = tuple(name for name in ranges if name in lent.modelled or name in own.modelled)
         return replace(
             lent,
             ranges=ranges,
-            reference={name: own.reference.get(name) or value for name, value in lent.reference.items()},
+            reference={**lent.reference, **{name: own.reference[name] for name in felt}},
             modelled=modelled,
             assumed=tuple(name for name in lent.assumed if name not in modelled),
             max_days=max(lent.max_days, own.max_days) * lent.sees_storage,

@@ -23,7 +23,7 @@ _VARIES = {"temperature_c": 0.5, "soc_mean": 0.01, "dod": 0.01, "c_charge": 0.01
 @dataclass(frozen=True)
 class Design:
     """Arrays are ``[cell, reading]``, padded where not ``used``. A reading is taken at the end of an ``interval`` of
-    its cell's exposure. ``outlier`` marks rows of the table."""
+    its cell's exposure. ``outlier`` marks rows of the table. ``resolution`` is the step to which SOH is rounded."""
 
     scope: Scope
     scales: Scales
@@ -36,6 +36,7 @@ class Design:
     anchored: bool
     initial_soh: float
     recovery: float
+    resolution: float
     outlier: np.ndarray
     notes: tuple[str, ...]
 
@@ -141,6 +142,17 @@ def _recovery(soh: np.ndarray, cell: np.ndarray) -> float:
     return float(np.clip(regained.quantile(0.9) - 2 * np.nan_to_num(noise), 0.003, 0.05))
 
 
+def _resolution(frame: pd.DataFrame) -> float:
+    """The step of SOH, where it or the capacity behind it is written with few digits."""
+    steps = [0.0]
+    for name in frame.columns.intersection(["soh", "capacity_ah"]):
+        values = frame[name].dropna().to_numpy(float)
+        for step in (0.01, 0.001):
+            if len(values) and np.abs(values / step - np.round(values / step)).max() < 1e-6:
+                steps.append(min(step / values.max(), 0.01))
+    return max(steps)
+
+
 def _padded(values: np.ndarray, cell: np.ndarray, fill: float | None = None) -> np.ndarray:
     """``[cell, row]``. Short cells end in ``fill``, or go on with their last value."""
     count = np.bincount(cell)
@@ -158,7 +170,8 @@ def design_of(frame: pd.DataFrame, scope: Scope, source: str) -> Design:
     reference, half = is_reference(soh, first, last), (first & ~last).sum() / 2
     # Where the first readings come well into life, the fit must find the SOH at which the cells began.
     anchored = bool((reference & (age <= 0.05 * age[last][cell])).sum() > half)
-    outlier = spikes(soh, cell)
+    resolution = _resolution(frame)
+    outlier = spikes(soh, cell, step=resolution)
     informative = ~outlier & ~(reference & (reference.sum() > half)) & ~(anchored & (age == 0))
     if informative.sum() < 2 or not (days + cycling)[informative].any():
         raise InputError(
@@ -196,7 +209,7 @@ def design_of(frame: pd.DataFrame, scope: Scope, source: str) -> Design:
     final = np.zeros(len(soh), bool)
     final[used] = ends(cell[used])[1]
     typical = [float(np.median(c[final & (c > 0)])) if c[final].any() else 0.0 for c in (days, cycling)]
-    loss = float(np.median(np.maximum(initial - soh[final], 0.002)))
+    loss = float(np.median(np.maximum(initial - soh[final], max(0.002, resolution))))
     levels = frame.loc[final, list(scope.factors)].to_dict("records") if scope.factors else [{}] * int(final.sum())
     return Design(
         scope=replace(scope, min_soh=float(min(soh[~outlier].min(), scope.min_soh or np.inf))),
@@ -210,6 +223,7 @@ def design_of(frame: pd.DataFrame, scope: Scope, source: str) -> Design:
         anchored=anchored,
         initial_soh=initial,
         recovery=_recovery(soh[~outlier], cell[~outlier]),
+        resolution=resolution,
         outlier=outlier,
         notes=tuple(notes),
     )

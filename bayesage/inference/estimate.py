@@ -121,7 +121,7 @@ def _ensemble(
         recovery=design.recovery,
         knee_chance=np.array(KNEE_CHANCE)[[int(timed_cycling), 1]],
         sizes=sizes,
-        noise=noise,
+        noise=np.sqrt(noise**2 + problem.variances.rounding),
         lengths=lengths,
         common=shared[:, -BASIS:].astype(np.float32),
         nearby=shared[:, :-BASIS].reshape(len(z), -1, NEARBY_BASIS).astype(np.float32),

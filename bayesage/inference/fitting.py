@@ -78,7 +78,7 @@ def set_up(
     lent = borrowed.priors() if borrowed else {}
     problems = [Problem(law, layout, scales, lent | overrides) for law in laws]
     check_names(overrides, problems[-1].priors, laws[-1].name)
-    return Setup(checkups, problems, [*checkups.notes, *notes, *design.notes])
+    return Setup(checkups, problems, [*(f"Reading {source}: {note}" for note in checkups.notes), *notes, *design.notes])
 
 
 def _left_out(problem: Problem) -> list[str]:
@@ -116,6 +116,18 @@ def _against_priors(problem: Problem, result: Estimate) -> list[str]:
         "the prior with --prior."
         for name in far
         if name != "reference_loss"
+    ]
+
+
+def _barely_aged(problem: Problem, result: Estimate) -> list[str]:
+    design, scatter = problem.layout.design, result.ensemble.scatter
+    assert scatter
+    blur = max(3 * float(np.median(scatter.noise[:, 0])), design.resolution, 0.002)
+    if np.quantile(design.final_loss, 0.9) > blur:
+        return []
+    return [
+        f"The cells have lost no more than the noise and rounding of a reading ({100 * blur:.2g} points), so the shape "
+        "of the fade comes from the prior and a long forecast may be far too hopeful. Test for longer, or hotter."
     ]
 
 
@@ -213,8 +225,12 @@ def fit(
     notes = [*setup.notes, *reason, *(borrowed.notes if borrowed else ()), *_left_out(problem)]
     notes += [METHOD_NOTES[method].format(sets=scatter and scatter.sets)] if method in METHOD_NOTES else []
     doubts = [*(result.convergence.warnings if result.convergence else ()), *confounding_warnings(design)]
-    doubts += _against_priors(problem, result)
+    doubts += _against_priors(problem, result) + _barely_aged(problem, result)
     doubts += [f"Resistance: {text}" for text in grown.convergence.warnings] if grown and grown.convergence else []
+    of_nominal = "capacity_ah" in checkups.frame and bool(
+        np.allclose(checkups.frame["capacity_ah"] / (checkups.capacity_ah or 1), checkups.frame["soh"])
+        and not design.anchored
+    )
     record = Record(
         method=method,
         seed=seed,
@@ -236,7 +252,7 @@ def fit(
         warnings=(*(borrowed.warnings if borrowed else ()), *doubts),
         data=checkups.frame.assign(outlier=design.outlier),
         convergence=result.convergence,
-        _ensemble=result.ensemble,
+        _ensemble=replace(result.ensemble, scope=replace(result.ensemble.scope, soh_of_nominal=of_nominal)),
         _resistance=grown.ensemble if grown else None,
         _record=record,
     )

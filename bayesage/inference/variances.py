@@ -93,6 +93,8 @@ class Variances:
         self.basis = typical[..., None] * (interpolation(layout.knots, age) @ layout.basis)
         self.squared = (layout.sites[:, None] - layout.sites[layout.inducing]) ** 2
         self.inducing = layout.inducing
+        # Rounding does not average out along a slowly fading cell, so it counts as an offset too.
+        self.rounding = layout.design.resolution**2 / 12 * np.array([1.0, 0.0, 1.0])
 
     def values(self, z: Any, xp: Any = np) -> tuple[Any, Any, Any]:
         """The noises, ``sizes[..., level, shape]`` and the lengths."""
@@ -112,7 +114,7 @@ class Variances:
 
     def covariances(self, z: Any, factor: np.ndarray, used: np.ndarray, xp: Any = np) -> Covariances:
         noise, sizes, lengths = self.values(z, xp)
-        weights = xp.concatenate([noise**2 + np.array([0, NOISE_FLOOR**2, 0]), sizes[3] ** 2])
+        weights = xp.concatenate([noise**2 + self.rounding + np.array([0, NOISE_FLOOR**2, 0]), sizes[3] ** 2])
         own = xp.tensordot(weights, self.own, 1) * self._reach(factor, used) + np.eye(used.shape[1]) * ~used[:, None]
         common, nearby, local = (sizes[:3, :, None, None] ** 2 * self.shared).sum(axis=1)
         return Covariances(own, local, nearby[:NEARBY_BASIS, :NEARBY_BASIS], common, self._features(lengths, xp)[0])

@@ -130,7 +130,7 @@ def _priors(scales: Scales) -> dict[str, Prior]:
     early = {
         # The anode's overhang and the first SEI move capacity either way, early in a test.
         "break_in": Normal(0.0, 0.15 * scales.loss),
-        # Its time, as a share of the test. Tables hardly tell it from the exponent, and the sampler stalls if it is free.
+        # Its time, as a share of the test. Tables hardly tell it from the exponent, so NUTS stalls if it is free.
         "break_in_share": Fixed(0.04),
     }
     return split_priors(scales) | (storage if scales.days else {}) | (cycling if scales.efc else {}) | early

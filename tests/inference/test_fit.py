@@ -203,3 +203,17 @@ def test_the_default_method_agrees_with_full_nuts():
     assert "cell_size" in exact._record.posterior
     one, other = (fit.forecast(**use).to_frame().iloc[-1][LEVELS[1:]] for fit in (default, exact))
     np.testing.assert_allclose(one, other, atol=0.004)
+
+
+def test_fade_hidden_by_rounding_is_warned_of():
+    table = pd.DataFrame({"cell": np.repeat(list("abc"), 5), "days": np.tile(np.arange(5) * 30, 3), "soh": 1.0})
+    with pytest.warns(BayesageWarning, match="noise and rounding"):
+        fit = quick(table)
+    assert fit.forecast(years=15).to_frame().soh_q05.iloc[-1] < 0.96
+
+
+def test_a_fit_against_a_nominal_capacity_reads_a_history_the_same_way():
+    table = cells.stored(cells=1).assign(capacity_ah=lambda t: 3.1 * t.soh).drop(columns="soh")
+    fit, own = quick(table, reading=bayesage.ReadOptions(nominal_ah=3.0)), table.head(9).assign(cell="new")
+    found = fit.predict(own.drop(columns="capacity_ah").tail(1), history=own.head(5))
+    assert found.soh_q50.iloc[0] == pytest.approx(own.capacity_ah.iloc[-1] / 3, abs=0.006)

@@ -1,4 +1,5 @@
 import io
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -65,7 +66,7 @@ def test_rows_keep_their_order_and_names_and_do_not_depend_on_each_other(run, tm
 def test_unnamed_rows_are_one_cell_only_while_their_ages_rise():
     model, hot = handmade(), {"temperature_c": [45, 25]}
     separate = model.predict(pd.DataFrame({"days": [2 * YEAR, YEAR], **hot}), point=True)
-    changing = model.predict(pd.DataFrame({"days": [YEAR, YEAR + 1], **hot}), point=True)
+    changing = model.predict(pd.DataFrame({"days": [2 * YEAR, 2 * YEAR + 1], **hot}), point=True)
     assert separate.soh[1] == pytest.approx(0.97)
     assert changing.soh[1] == pytest.approx(separate.soh[0], abs=1e-4)
     assert "separate cell" in str(separate.attrs["notes"])
@@ -83,3 +84,29 @@ def test_an_unseen_knee_has_its_stated_chance_and_comes_only_beyond_the_tests():
     assert knee.knee_probability[-1] == pytest.approx(0.4, abs=0.04)
     assert np.interp(1.5 * YEAR, knee.days, knee.knee_probability) < 0.01
     assert knee.to_frame().soh_q05.iloc[-1] < without.to_frame().soh_q05.iloc[-1] - 0.2
+
+
+@pytest.mark.parametrize("rows", [1, 6])
+def test_a_history_that_starts_below_one_keeps_its_own_footing(rows):
+    past = history(1.0).assign(soh=lambda t: 0.97 * t.soh).head(rows)
+    found = handmade(spread=0.05).predict(pd.DataFrame({"cell": "a", "days": [0, 4 * YEAR]}), history=past)
+    np.testing.assert_allclose(found.soh_q50, [0.97, 0.97 * 0.94], atol=0.001)
+    assert found.soh_q95[1] - found.soh_q05[1] < 0.02
+
+
+def test_a_query_carries_on_from_the_cycling_that_the_cell_has_done():
+    model, efc = handmade(storage=0.0, cycling=0.1), np.array([0, 500, 1000, 1200])
+    past = pd.DataFrame({"cell": "a", "days": efc, "cycles": [0, 500, 1000, 1400], "dod": [1, 1, 1, 0.5]})
+    past["soh"] = 1 - 0.1 * np.sqrt(efc / 1000)
+    for query in ({"days": [1600], "cycles": [2200], "dod": [0.5]}, {"days": [1600]}):
+        found = model.predict(pd.DataFrame({"cell": "a", **query}), history=past)
+        assert found.soh_q50[0] == pytest.approx(1 - 0.1 * np.sqrt(1.6), abs=0.001)
+
+
+def test_a_history_that_starts_late_is_taken_against_the_new_capacity_or_warned_of():
+    model, query = handmade(spread=0.1), pd.DataFrame({"cell": ["a"], "days": 4 * YEAR})
+    past = pd.DataFrame({"cell": "a", "days": [YEAR, 2.25 * YEAR], "capacity_ah": [2.91, 2.865]})
+    assert "well into its life" in str(model.predict(query, history=past).attrs["warnings"])
+    sized = replace(model._ensemble, scope=replace(model._ensemble.scope, capacity_ah=3.0))
+    found = replace(model, _ensemble=sized).predict(query, history=past)
+    assert (found.soh_q50[0], found.attrs["warnings"]) == (pytest.approx(0.94, abs=0.001), ())
