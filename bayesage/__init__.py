@@ -18,10 +18,10 @@ _HOMES = {
     "dataset": "tables.public",
     "datasets": "tables.public",
     # laws
-    "Card": "forecast.card",
+    "Card": "forecast.cards.card",
     "calibrate": "inference.calibration",
-    "card": "forecast.card",
-    "cards": "forecast.catalogue",
+    "card": "forecast.cards.card",
+    "cards": "forecast.cards.catalogue",
     # fitting
     "Fit": "inference.fit",
     "fit": "inference.fitting",

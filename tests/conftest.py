@@ -58,3 +58,13 @@ def stored_file(stored_fit, tmp_path_factory):
     path = tmp_path_factory.mktemp("fit") / "simulated.nc"
     stored_fit.save(path)
     return path
+
+
+@pytest.fixture(scope="session")
+def cluster():
+    """Two worker processes on loopback. A worker that dies is started again."""
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as started:
+        yield started

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bayesage.forecast.ensemble import Ensemble
+from bayesage.forecast.draws.ensemble import Ensemble
+from bayesage.forecast.draws.scatter import Scatter
+from bayesage.forecast.draws.yardstick import Yardstick, stress_axes
 from bayesage.forecast.model import Model
-from bayesage.forecast.scatter import Scatter
 from bayesage.forecast.scope import Scope
-from bayesage.forecast.yardstick import Yardstick, stress_axes
 from bayesage.inference.layout import BASIS, NEARBY_BASIS, TESTED_KNOTS, age_basis
 from bayesage.laws import get_law
 from bayesage.units import NEUTRAL_STRESS, STRESSES

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from scipy.stats import norm
 
-from bayesage.forecast.ensemble import Ensemble
+from bayesage.forecast.draws.ensemble import Ensemble
 from bayesage.forecast.model import Model
 from bayesage.forecast.scope import Scope
 from bayesage.laws import Law, LogNormal, Loss

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from bayesage.forecast.ensemble import Ensemble
+from bayesage.forecast.draws.ensemble import Ensemble
 from bayesage.forecast.model import Model
 from bayesage.forecast.scope import Scope
 from bayesage.laws import Law, LogNormal, Loss

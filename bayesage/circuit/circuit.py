@@ -17,7 +17,7 @@ from bayesage.circuit.circuit_file import cell_from, circuit_text
 from bayesage.circuit.likelihood import Design
 from bayesage.circuit.simulation import Simulation, read_demand, simulate
 from bayesage.errors import InputError
-from bayesage.forecast.catalogue import find_card
+from bayesage.forecast.cards.catalogue import find_card
 from bayesage.forecast.fields import Fields
 from bayesage.forecast.model import Model
 from bayesage.forecast.result import Forecast, checked_soh

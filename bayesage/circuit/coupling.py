@@ -14,7 +14,7 @@ import numpy as np
 from bayesage.circuit.duty import Duty
 from bayesage.errors import InputError
 from bayesage.forecast.course import Course, Lived
-from bayesage.forecast.ensemble import Ensemble, Paths
+from bayesage.forecast.draws.ensemble import Ensemble, Paths
 from bayesage.forecast.model import Model
 from bayesage.forecast.tested import acts, beyond_tested_age
 from bayesage.laws import Clock, Exposure

@@ -12,7 +12,7 @@ from bayesage.circuit.circuit_file import check_version
 from bayesage.circuit.duty import Duty
 from bayesage.circuit.vehicle import BOUNDS, Vehicle
 from bayesage.errors import InputError
-from bayesage.forecast.catalogue import bundled_cards
+from bayesage.forecast.cards.catalogue import bundled_cards
 from bayesage.forecast.fields import Fields, is_number
 from bayesage.tables import ReadOptions
 from bayesage.units import SECONDS_PER_DAY

@@ -65,8 +65,8 @@ def _show_card(name: str) -> None:
     from bayesage.bundled import MODELS
     from bayesage.cli.output import tell
     from bayesage.files import read_toml
-    from bayesage.forecast.card_file import read_sheet
-    from bayesage.forecast.catalogue import find_card
+    from bayesage.forecast.cards.card_file import read_sheet
+    from bayesage.forecast.cards.catalogue import find_card
 
     path = find_card(name)
     table = read_toml(path)
@@ -83,7 +83,7 @@ def cards(
     name: Annotated[str | None, typer.Argument(help="A card to check and show, by name or path.")] = None,
 ) -> None:
     """List the ready-made models, or show one with its coefficients, tested range and caveats."""
-    from bayesage.forecast import catalogue
+    from bayesage.forecast.cards import catalogue
 
     if name is None:
         listing = catalogue.cards().drop(columns="source")

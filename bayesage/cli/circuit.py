@@ -114,7 +114,7 @@ def simulate(
 ) -> None:
     """Voltage, with its band, and SOC for each row of a profile."""
     from bayesage.files import write_csv
-    from bayesage.forecast.catalogue import find_card
+    from bayesage.forecast.cards.catalogue import find_card
 
     _check_outputs(out, plot, [find_card(circuit), profile])
     result = bayesage.load_circuit(circuit).simulate(
@@ -154,7 +154,7 @@ def forecast(
     reading: "ReadOptions",
 ) -> None:
     """Forecast SOH under a repeating demand, with lost capacity and resistance fed back through the circuit."""
-    from bayesage.forecast.catalogue import find_card
+    from bayesage.forecast.cards.catalogue import find_card
 
     _check_outputs(out, plot, [find_card(circuit), find_card(model), profile])
     result = bayesage.load_circuit(circuit).forecast(

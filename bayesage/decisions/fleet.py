@@ -19,8 +19,7 @@ from bayesage.decisions.terms import Terms, read_terms
 from bayesage.errors import InputError
 from bayesage.files import PathLike, check_output
 from bayesage.forecast.duty import describe_duty
-from bayesage.forecast.history import on_model_footing
-from bayesage.forecast.predict import read_with_factors
+from bayesage.forecast.history import on_model_footing, read_with_factors
 from bayesage.forecast.result import checked_soh
 from bayesage.forecast.tested import tested_range, unseen_clocks
 from bayesage.limits import check_years

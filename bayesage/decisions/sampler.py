@@ -9,9 +9,9 @@ from os import PathLike
 import numpy as np
 
 from bayesage.errors import InputError
-from bayesage.forecast.ensemble import Ensemble
+from bayesage.forecast.draws.ensemble import Ensemble
+from bayesage.forecast.draws.factors import factor_axes, factor_remarks
 from bayesage.forecast.expose import Exposed, expose
-from bayesage.forecast.factors import factor_axes, factor_remarks
 from bayesage.forecast.life import first_crossing
 from bayesage.forecast.model import Model
 from bayesage.forecast.run import checked_seed

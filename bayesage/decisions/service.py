@@ -13,11 +13,11 @@ from bayesage.decisions.sampler import life_years
 from bayesage.decisions.terms import Step
 from bayesage.errors import InputError
 from bayesage.forecast.clocks import ages_of
+from bayesage.forecast.draws.ensemble import Ensemble
+from bayesage.forecast.draws.timelines import continue_cells, on_model_clocks
 from bayesage.forecast.duty import CYCLING_STRESSES, Units, assumed_duty
-from bayesage.forecast.ensemble import Ensemble
 from bayesage.forecast.scope import Scope
 from bayesage.forecast.tested import acts, is_outside, tested_range
-from bayesage.forecast.timelines import continue_cells, on_model_clocks
 from bayesage.units import DAYS_PER_YEAR, STRESSES
 from bayesage.usage import Use
 

@@ -10,7 +10,7 @@ from bayesage.errors import InputError
 from bayesage.forecast.clocks import past_intervals
 from bayesage.forecast.course import Past
 from bayesage.forecast.duty import CYCLING_STRESSES, DUTY_OF, Units, describe_duty, stated_duty
-from bayesage.forecast.history import on_model_footing
+from bayesage.forecast.history import on_model_footing, read_with_factors
 from bayesage.forecast.scope import Scope
 from bayesage.forecast.tested import acts, is_outside, tested_range
 from bayesage.tables import ReadOptions, read_checkups
@@ -72,8 +72,6 @@ class Continued:
 
 
 def _rows(scope: Scope, cell: str | None, history: Any, use: Use, remarks: Remarks) -> pd.DataFrame:
-    from bayesage.forecast.predict import read_with_factors
-
     # Where there is a profile, the reading options are for that file.
     reading = use.reading if use.reading and use.profile is None else ReadOptions()
     checkups = read_with_factors(

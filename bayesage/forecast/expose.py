@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesage.forecast.course import Course, Lived
-from bayesage.forecast.ensemble import Ensemble
+from bayesage.forecast.draws.ensemble import Ensemble
 from bayesage.forecast.life import spoken_years
 from bayesage.forecast.tested import beyond_tested_age, tested_until
 from bayesage.laws import Rule

@@ -1,18 +1,37 @@
 """A cell's own check-ups and the ages asked of it, put on the footing of the model that will continue them."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
+from bayesage.errors import InputError
 from bayesage.forecast.clocks import ages_of
 from bayesage.forecast.scope import Scope
-from bayesage.tables import Checkups
+from bayesage.tables import Checkups, ReadOptions, Source
 from bayesage.units import CYCLE_CLOCKS
 from bayesage.usage.pattern import Remarks
 
 # A first check-up later than this share of the longest test has missed fade that matters.
 _LATE = 0.05
+
+Table = TypeVar("Table")
+
+
+def read_with_factors(
+    read: Callable[[Source, ReadOptions], Table], source: Source, reading: ReadOptions | None, scope: Scope
+) -> Table:
+    """Read a table, with those of the model's further factors that it has."""
+    reading = reading or ReadOptions()
+    found = read(source, reading)
+    for name in scope.factors:
+        wider = replace(reading, keep=(*reading.keep, name))
+        with suppress(InputError):
+            found, reading = read(source, wider), wider
+    return found
 
 
 def on_model_footing(scope: Scope, checkups: Checkups, remarks: Remarks) -> Checkups:

@@ -1,22 +1,19 @@
 """What check-ups would measure at the rows of a table."""
 
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import replace
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayesage.errors import InputError
+from bayesage.forecast.draws.ensemble import FITTED
+from bayesage.forecast.draws.factors import is_categorical
+from bayesage.forecast.draws.timelines import continue_cells, on_model_clocks
 from bayesage.forecast.duty import CYCLING_STRESSES
-from bayesage.forecast.ensemble import FITTED
-from bayesage.forecast.factors import is_categorical
-from bayesage.forecast.history import cycling_asked, on_model_footing
+from bayesage.forecast.history import cycling_asked, on_model_footing, read_with_factors
 from bayesage.forecast.run import checked_seed
 from bayesage.forecast.scope import Scope
 from bayesage.forecast.tested import beyond_tested_age, settle
-from bayesage.forecast.timelines import continue_cells, on_model_clocks
 from bayesage.tables import Query, ReadOptions, Source, read_checkups, read_query
 from bayesage.units import CLOCKS, QUANTILES, STRESSES
 from bayesage.usage.pattern import Remarks
@@ -26,21 +23,6 @@ if TYPE_CHECKING:
 
 _DRAWS = 2400
 _UNNAMED = "cell"
-
-Table = TypeVar("Table")
-
-
-def read_with_factors(
-    read: Callable[[Source, ReadOptions], Table], source: Source, reading: ReadOptions | None, scope: Scope
-) -> Table:
-    """Read a table, with those of the model's further factors that it has."""
-    reading = reading or ReadOptions()
-    found = read(source, reading)
-    for name in scope.factors:
-        wider = replace(reading, keep=(*reading.keep, name))
-        with suppress(InputError):
-            found, reading = read(source, wider), wider
-    return found
 
 
 def _named_rows(query: Query, history: pd.DataFrame | None, remarks: Remarks) -> pd.DataFrame:

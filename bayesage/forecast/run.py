@@ -10,9 +10,9 @@ import numpy as np
 from bayesage.errors import InputError
 from bayesage.forecast.continued import Continued
 from bayesage.forecast.course import Course, Lived
-from bayesage.forecast.ensemble import Ensemble, Paths
+from bayesage.forecast.draws.ensemble import Ensemble, Paths
+from bayesage.forecast.draws.factors import factor_remarks
 from bayesage.forecast.expose import central_fade, exposed, needed_soh
-from bayesage.forecast.factors import factor_remarks
 from bayesage.forecast.grid import LONGEST_DEFAULT_YEARS, forecast_grid, round_horizon
 from bayesage.forecast.life import EndOfLife, first_crossing, percent
 from bayesage.forecast.result import Forecast, checked_growth, checked_soh

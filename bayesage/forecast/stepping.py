@@ -10,10 +10,10 @@ import numpy as np
 
 from bayesage.errors import InputError
 from bayesage.forecast.course import Course
+from bayesage.forecast.draws.ensemble import Ensemble
+from bayesage.forecast.draws.factors import factor_remarks
+from bayesage.forecast.draws.stepped_life import Effects, soh_after
 from bayesage.forecast.duty import Units
-from bayesage.forecast.ensemble import Ensemble
-from bayesage.forecast.factors import factor_remarks
-from bayesage.forecast.stepped_life import Effects, soh_after
 from bayesage.forecast.tested import acts, reference, unseen_clocks
 from bayesage.laws import Clock, Exposure, Rule
 from bayesage.units import DAYS_PER_YEAR, STRESSES

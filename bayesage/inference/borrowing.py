@@ -7,10 +7,10 @@ from os import PathLike
 import numpy as np
 
 from bayesage.errors import InputError
-from bayesage.forecast.card import Card
-from bayesage.forecast.ensemble import Ensemble
+from bayesage.forecast.cards.card import Card
+from bayesage.forecast.cards.posterior_card import origin_of
+from bayesage.forecast.draws.ensemble import Ensemble
 from bayesage.forecast.model import Model
-from bayesage.forecast.posterior_card import origin_of
 from bayesage.forecast.scope import Scope
 from bayesage.inference.fit import Fit
 from bayesage.inference.loading import load

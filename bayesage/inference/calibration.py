@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from bayesage.errors import InputError
-from bayesage.forecast.card import Card, card_of
-from bayesage.forecast.card_file import card_header, parse_sheet
-from bayesage.forecast.ensemble import Ensemble
-from bayesage.forecast.posterior_card import table_of
+from bayesage.forecast.cards.card import Card, card_of
+from bayesage.forecast.cards.card_file import card_header, parse_sheet
+from bayesage.forecast.cards.posterior_card import table_of
+from bayesage.forecast.draws.ensemble import Ensemble
 from bayesage.forecast.run import checked_seed
 from bayesage.forecast.scope import Scope
 from bayesage.inference.convergence import MIN_ESS

@@ -11,8 +11,8 @@ from bayesage.inference.problem import Mode, Problem
 _FOLDS, _FEWEST_CELLS = 3, 4
 
 # A knee extrapolates far more harshly than no knee, so it must earn its place: by this much log density in all, and
-# by this much a cell, which one or two odd cells among many cannot give.
-_MARGIN, _MARGIN_A_CELL = 3.0, 0.25
+# by this much a cell, which one or two odd cells among many cannot give. The future is a smaller and harder test.
+_MARGIN, _MARGIN_A_CELL = {"whole cells": 10.0, "the future": 3.0}, 0.25
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def evidence(problem: Problem, mode: Mode) -> Evidence:
 def choose(found: Sequence[Evidence]) -> tuple[int, str]:
     """Between a law and the same with a knee: the index of the choice, and the reason."""
     plain, kneed = found
-    gain, needed = kneed.total - plain.total, max(_MARGIN, _MARGIN_A_CELL * plain.cells)
+    gain, needed = kneed.total - plain.total, max(_MARGIN[plain.held_out], _MARGIN_A_CELL * plain.cells)
     test = f"held-out check-ups ({plain.held_out})"
     if gain > needed:
         return 1, f"Chose the law {kneed.law}: a knee predicts {test} better, by {gain:.1f} in log density."

@@ -4,8 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
-from bayesage.forecast.factors import axis_names
-from bayesage.forecast.yardstick import stress_axes
+from bayesage.forecast.draws.factors import axis_names
+from bayesage.forecast.draws.yardstick import stress_axes
 from bayesage.inference.design import Design
 from bayesage.units import STRESSES
 

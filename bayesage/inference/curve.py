@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from bayesage.errors import InputError
-from bayesage.forecast.effects import departure
-from bayesage.forecast.ensemble import slow_loss
-from bayesage.forecast.factors import axis_names
+from bayesage.forecast.draws.effects import departure
+from bayesage.forecast.draws.ensemble import slow_loss
+from bayesage.forecast.draws.factors import axis_names
 from bayesage.inference.design import Design
 from bayesage.laws import Exposure, Fixed, Law, LogNormal, Normal, Prior, Scales, knee
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayesage.errors import InputError
 from bayesage.forecast.clocks import ages_of, stress_of
-from bayesage.forecast.factors import factor_axes
-from bayesage.forecast.readings import ends, evenly, is_reference, spikes
+from bayesage.forecast.draws.factors import factor_axes
+from bayesage.forecast.draws.readings import ends, evenly, is_reference, spikes
 from bayesage.forecast.scope import Scope
 from bayesage.laws import Exposure, Scales
 from bayesage.units import CYCLE_CLOCKS, NEUTRAL_STRESS, STRESSES

@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from bayesage.forecast.ensemble import Ensemble
-from bayesage.forecast.scatter import Scatter
+from bayesage.forecast.draws.ensemble import Ensemble
+from bayesage.forecast.draws.scatter import Scatter
 from bayesage.inference.convergence import Convergence
 from bayesage.inference.layout import BASIS, NEARBY_BASIS
 from bayesage.inference.mode import Objective, find_mode

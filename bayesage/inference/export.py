@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from bayesage.forecast.card import Card, card_of
-from bayesage.forecast.card_file import card_header, parse_sheet
-from bayesage.forecast.ensemble import Ensemble
-from bayesage.forecast.posterior_card import table_of
+from bayesage.forecast.cards.card import Card, card_of
+from bayesage.forecast.cards.card_file import card_header, parse_sheet
+from bayesage.forecast.cards.posterior_card import table_of
+from bayesage.forecast.draws.ensemble import Ensemble
 from bayesage.inference.fit import Fit
 
 # Enough draws to place a 5 % quantile, and few enough effects to keep the card small.

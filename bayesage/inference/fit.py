@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bayesage.errors import InputError
-from bayesage.forecast.ensemble import FITTED
-from bayesage.forecast.kernels import LEVELS, along_age
+from bayesage.forecast.draws.ensemble import FITTED
+from bayesage.forecast.draws.kernels import LEVELS, along_age
 from bayesage.forecast.model import Model
 from bayesage.inference.choice import Evidence
 from bayesage.inference.convergence import Convergence
@@ -21,7 +21,7 @@ from bayesage.units import QUANTILES
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from bayesage.forecast.card import Card
+    from bayesage.forecast.cards.card import Card
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

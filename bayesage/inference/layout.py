@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from bayesage.forecast.kernels import along_age, between_sites, interpolation, position
-from bayesage.forecast.yardstick import CORRECTION_LENGTH, Yardstick, stress_axes
+from bayesage.forecast.draws.kernels import along_age, between_sites, interpolation, position
+from bayesage.forecast.draws.yardstick import CORRECTION_LENGTH, Yardstick, stress_axes
 from bayesage.inference.design import Design
 
 BASIS, NEARBY_BASIS, INDUCING = 8, 6, 26

@@ -4,8 +4,8 @@ from os import PathLike
 from pathlib import Path
 
 from bayesage.errors import InputError
-from bayesage.forecast.card import card
-from bayesage.forecast.catalogue import bundled_cards
+from bayesage.forecast.cards.card import card
+from bayesage.forecast.cards.catalogue import bundled_cards
 from bayesage.forecast.model import Model
 
 _HDF5 = b"\x89HDF"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayesage.forecast.ensemble import Ensemble
+from bayesage.forecast.draws.ensemble import Ensemble
 from bayesage.inference.fitting import DEFAULT_LAWS, Priors, read_for_fit, set_up
 from bayesage.laws import Exposure, Fixed, Law, get_law
 from bayesage.tables import Checkups, ReadOptions, Source

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from bayesage.errors import InputError
-from bayesage.forecast.ensemble import stand_in
+from bayesage.forecast.draws.ensemble import stand_in
 from bayesage.inference.curve import Curve, Observed, curve_priors, observed_of
 from bayesage.inference.gaussian import Factors, Solved, factorise, solve
 from bayesage.inference.layout import Layout

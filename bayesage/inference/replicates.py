@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayesage.forecast.draws.ensemble import Ensemble
+from bayesage.forecast.draws.timelines import continue_cells, on_model_clocks
 from bayesage.forecast.duty import UNIT_WORDS
-from bayesage.forecast.ensemble import Ensemble
 from bayesage.forecast.scope import Scope
-from bayesage.forecast.timelines import continue_cells, on_model_clocks
 from bayesage.units import STRESSES
 
 if TYPE_CHECKING:

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bayesage.errors import InputError
-from bayesage.forecast.ensemble import Ensemble
+from bayesage.forecast.draws.ensemble import Ensemble
+from bayesage.forecast.draws.timelines import continue_cells, on_model_clocks
 from bayesage.forecast.model import Model
 from bayesage.forecast.run import checked_seed
 from bayesage.forecast.scope import Scope
-from bayesage.forecast.timelines import continue_cells, on_model_clocks
 from bayesage.laws import Law, get_law
 from bayesage.limits import check_draws
 from bayesage.units import CLOCKS, STRESSES

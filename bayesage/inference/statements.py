@@ -8,7 +8,7 @@ from typing import Any
 
 from bayesage.errors import InputError
 from bayesage.files import read_toml
-from bayesage.forecast.card_file import STRESS_BOUNDS
+from bayesage.forecast.cards.card_file import STRESS_BOUNDS
 from bayesage.forecast.fields import Fields
 from bayesage.limits import MAX_YEARS
 from bayesage.units import DAYS_PER_YEAR, NEUTRAL_STRESS, STRESSES

@@ -14,8 +14,8 @@ import xarray as xr
 
 from bayesage.errors import InputError
 from bayesage.files import atomic
-from bayesage.forecast.arrays import AXES, ensemble_of, scatter_arrays
-from bayesage.forecast.ensemble import Ensemble
+from bayesage.forecast.draws.arrays import AXES, ensemble_of, scatter_arrays
+from bayesage.forecast.draws.ensemble import Ensemble
 from bayesage.forecast.scope import Scope
 from bayesage.inference.choice import Evidence
 from bayesage.inference.convergence import Convergence

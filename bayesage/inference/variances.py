@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesage.forecast.factors import axis_names
-from bayesage.forecast.kernels import LEVELS, SHAPES, along_age, at_knots, interpolation, site_correlation
-from bayesage.forecast.scatter import INDUCING_JITTER, NOISE_FLOOR, TAIL_DEGREES
+from bayesage.forecast.draws.factors import axis_names
+from bayesage.forecast.draws.kernels import LEVELS, SHAPES, along_age, at_knots, interpolation, site_correlation
+from bayesage.forecast.draws.scatter import INDUCING_JITTER, NOISE_FLOOR, TAIL_DEGREES
 from bayesage.inference.gaussian import Covariances
 from bayesage.inference.layout import NEARBY_BASIS, Layout
 from bayesage.laws import Fixed, LogNormal, Prior

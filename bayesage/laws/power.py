@@ -1,6 +1,7 @@
 """The general laws: a power of time plus a power of cycling, with a break-in, and the same with a knee."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -172,14 +173,11 @@ POWER = Law(
     stresses=STRESSES,
 )
 
-POWER_KNEE = Law(
+POWER_KNEE = replace(
+    POWER,
     name="power-knee",
     summary="the power law, with a knee at a level of loss",
     function=power_knee,
     priors=_knee_priors,
-    coefficients=_coefficients,
-    check=_check,
-    clocks=("days", "efc"),
-    stresses=STRESSES,
     before_knee=POWER,
 )

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from bayesage.forecast.draws.factors import is_categorical
 from bayesage.forecast.duty import CYCLING_STRESSES
 from bayesage.forecast.expose import age_grid, expose
-from bayesage.forecast.factors import is_categorical
 from bayesage.forecast.model import Model
 from bayesage.forecast.result import Forecast
 from bayesage.forecast.scope import Scope

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bayesage.forecast.course import Course
-from bayesage.forecast.effects import draw_cells
-from bayesage.forecast.ensemble import Ensemble
-from bayesage.forecast.factors import factor_axes
+from bayesage.forecast.draws.effects import draw_cells
+from bayesage.forecast.draws.ensemble import Ensemble
+from bayesage.forecast.draws.factors import factor_axes
 from bayesage.forecast.model import Model
 from bayesage.forecast.result import Forecast, checked_growth, checked_soh
 from bayesage.forecast.run import checked_seed

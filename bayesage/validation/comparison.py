@@ -1,7 +1,6 @@
 """Laws side by side, by how well each predicts check-ups that it was not fitted to."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -18,30 +17,20 @@ from bayesage.parallel import run_all
 from bayesage.tables import Checkups, ReadOptions, Source
 from bayesage.units import CYCLE_CLOCKS
 from bayesage.validation.holdout import checkups_of
+from bayesage.validation.table import Scored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Comparison:
+class Comparison(Scored):
     """Laws, best first. ``log_density`` is that of the held-out check-ups, and ``behind`` its gap to the best law's,
     with a standard ``error`` from the folds. ``default`` marks the law that `fit` would choose."""
-
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-    _frame: pd.DataFrame
-
-    def to_frame(self) -> pd.DataFrame:
-        return self._frame.copy()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         from bayesage.plots.validation import plot_ranking
 
         return plot_ranking(self._frame, ax)
-
-    def __repr__(self) -> str:
-        return str(self._frame.to_string(index=False, float_format="{:.1f}".format))
 
 
 def _evidence(checkups: Checkups, factors: Sequence[str], law: Law) -> Evidence | str:

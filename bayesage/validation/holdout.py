@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ from bayesage.parallel import run_all
 from bayesage.tables import Checkups, ReadOptions, Source
 from bayesage.validation.scores import COLUMNS, band_scores, life_scores
 from bayesage.validation.splits import TASKS, Split, splits_of
+from bayesage.validation.table import Scored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,26 +27,14 @@ if TYPE_CHECKING:
 _POOR_COVER, _ACCEPTED_RMSE = 0.7, 2.0
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Validation:
+class Validation(Scored):
     """One row for each kind of hold-out. Errors and widths are in points of SOH, and cover is a share."""
-
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-    _frame: pd.DataFrame
-
-    def to_frame(self) -> pd.DataFrame:
-        return self._frame.copy()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The cover of each task's bands, against what they promise."""
         from bayesage.plots.validation import plot_cover
 
         return plot_cover(self._frame, ax)
-
-    def __repr__(self) -> str:
-        table = self._frame.to_string(index=False, float_format="{:.2f}".format, na_rep="")
-        return "\n".join([table, *(f"warning: {warning}" for warning in self.warnings)])
 
 
 def checkups_of(data: "Source | Checkups | Fit", factors: Sequence[str], reading: ReadOptions | None) -> Checkups:

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from bayesage.forecast.ensemble import FITTED
-from bayesage.forecast.timelines import continue_cells, on_model_clocks
+from bayesage.forecast.draws.ensemble import FITTED
+from bayesage.forecast.draws.timelines import continue_cells, on_model_clocks
 from bayesage.inference.fit import Fit
 from bayesage.units import CLOCKS, QUANTILES
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from bayesage.forecast.effects import draw_cells
-from bayesage.forecast.scatter import TAIL_DEGREES
-from bayesage.forecast.update import Readings
+from bayesage.forecast.draws.effects import draw_cells
+from bayesage.forecast.draws.scatter import TAIL_DEGREES
+from bayesage.forecast.draws.update import Readings
 from bayesage.inference.estimate import Method, begin_compiling, estimate
 from bayesage.inference.fitting import set_up
 from bayesage.inference.problem import Problem

@@ -8,7 +8,7 @@ import pytest
 from known_circuit import CAPACITY_AH, TWO_PAIRS, ocv, r0
 
 import bayesage
-from bayesage.forecast.ensemble import Ensemble
+from bayesage.forecast.draws.ensemble import Ensemble
 from bayesage.forecast.model import Model
 from bayesage.forecast.scope import Scope
 from bayesage.laws import Law, Loss

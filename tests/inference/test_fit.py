@@ -99,6 +99,9 @@ def test_a_knee_is_chosen_where_there_is_one_and_its_timing_is_learnt():
     early, late = np.interp([700, 1600], forecast.efc, forecast.knee_probability)
     assert early < 0.05
     assert late > 0.9
+    own = cells.kneed(seed=4, cells=1, cell_spread=0).assign(cell="new", soh=lambda t: 1 - 1.3 * (1 - t.soh)).head(9)
+    again = fit.predict(own.drop(columns="soh").tail(1), history=own).iloc[0]
+    assert again.soh_q05 < own.soh.iloc[-1] < again.soh_q95
     assert bayesage.compare(fit).to_frame().set_index("law")["default"].to_dict() == {
         "power-knee": True,
         "power": False,

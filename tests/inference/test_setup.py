@@ -5,7 +5,7 @@ import pytest
 
 import bayesage
 from bayesage import InputError
-from bayesage.forecast.readings import evenly, spikes
+from bayesage.forecast.draws.readings import evenly, spikes
 from bayesage.inference.confounding import confounding_warnings
 from bayesage.inference.design import design_of, scope_of
 

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 import bayesage
 from bayesage.files import read_toml
-from bayesage.forecast.card import card_of
-from bayesage.forecast.card_file import card_header, parse_sheet, read_sheet
-from bayesage.forecast.catalogue import bundled_cards
+from bayesage.forecast.cards.card import card_of
+from bayesage.forecast.cards.card_file import card_header, parse_sheet, read_sheet
+from bayesage.forecast.cards.catalogue import bundled_cards
 from bayesage.laws import Exposure
 
 TABLES = {name: read_toml(path) for name, path in bundled_cards().items()}

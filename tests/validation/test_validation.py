@@ -74,3 +74,10 @@ def test_simulation_based_calibration():
     assert ranks.mean() == pytest.approx(0.5, abs=0.1)
     assert 0.78 < np.mean(np.abs(ranks - 0.5) < 0.45) < 0.99
     assert np.mean(np.abs(ranks - 0.5) < 0.25) == pytest.approx(0.5, abs=0.16)
+
+
+@pytest.mark.slow
+def test_folds_on_a_cluster_give_the_local_result(cluster):
+    table, options = cells.kneed(cells=4, checkups=8), {"law": "power", "tasks": ["new-cell"], "seed": 3}
+    local, remote = (bayesage.validate(table, scheduler=at, **options) for at in (None, cluster.scheduler_address))
+    pd.testing.assert_frame_equal(remote.to_frame(), local.to_frame())

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.special
 
-from bayesage.forecast.kernels import between_sites
-from bayesage.forecast.scatter import CELL_RANK, TAIL_DEGREES, Scatter, by_set
+from bayesage.forecast.draws.kernels import between_sites
+from bayesage.forecast.draws.scatter import CELL_RANK, TAIL_DEGREES, Scatter, by_set
 from bayesage.laws.knee import bend
 
 _WAVES = 16

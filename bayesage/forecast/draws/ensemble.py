@@ -9,12 +9,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bayesage.forecast.effects import Shared, draw_cells, draw_shared
-from bayesage.forecast.factors import drawn_axes, factor_axes
-from bayesage.forecast.lives import Measured, Route, lived, steered
-from bayesage.forecast.scatter import Scatter
+from bayesage.forecast.draws.effects import Shared, draw_cells, draw_shared
+from bayesage.forecast.draws.factors import drawn_axes, factor_axes
+from bayesage.forecast.draws.lives import Measured, Route, lived, steered
+from bayesage.forecast.draws.scatter import Scatter
+from bayesage.forecast.draws.update import Readings
 from bayesage.forecast.scope import Scope
-from bayesage.forecast.update import Readings
 from bayesage.laws import Exposure, Law, Loss, knee
 
 FITTED = "_fitted"

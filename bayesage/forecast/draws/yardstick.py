@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesage.forecast.kernels import between_sites
+from bayesage.forecast.draws.kernels import between_sites
 from bayesage.laws import Clock, Exposure
 from bayesage.units import ZERO_CELSIUS_K
 

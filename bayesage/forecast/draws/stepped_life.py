@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from bayesage.forecast.effects import Shared, departed, draw_cells, knee_chance, law_error, tests_near, with_knees
-from bayesage.forecast.ensemble import Ensemble, slow_loss, stand_in
-from bayesage.forecast.factors import factor_axes
-from bayesage.forecast.kernels import position
-from bayesage.forecast.lives import Route, knee_outlook
-from bayesage.forecast.scatter import by_set
+from bayesage.forecast.draws.effects import Shared, departed, draw_cells, knee_chance, law_error, tests_near, with_knees
+from bayesage.forecast.draws.ensemble import Ensemble, slow_loss, stand_in
+from bayesage.forecast.draws.factors import factor_axes
+from bayesage.forecast.draws.kernels import position
+from bayesage.forecast.draws.lives import Route, knee_outlook
+from bayesage.forecast.draws.scatter import by_set
 from bayesage.laws import Exposure, knee
 
 

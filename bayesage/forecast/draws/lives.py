@@ -1,11 +1,11 @@
 """A law's loss, the law's error, a cell's own effects and its check-ups, put together into paths."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from bayesage.forecast.effects import (
+from bayesage.forecast.draws.effects import (
     Shared,
     departed,
     departure,
@@ -15,11 +15,11 @@ from bayesage.forecast.effects import (
     tests_near,
     with_knees,
 )
-from bayesage.forecast.kernels import between_sites, interpolation
-from bayesage.forecast.scatter import NOISE_FLOOR, Scatter, by_set
-from bayesage.forecast.update import Readings, learn
+from bayesage.forecast.draws.kernels import between_sites, interpolation
+from bayesage.forecast.draws.scatter import NOISE_FLOOR, Scatter, by_set
+from bayesage.forecast.draws.update import Readings, learn
 from bayesage.laws import Exposure
-from bayesage.laws.knee import unbend
+from bayesage.laws.knee import bend, unbend
 
 _ANCHORS = 5
 
@@ -96,6 +96,22 @@ def knee_outlook(scatter: Scatter, departures: np.ndarray, tested_age: np.ndarra
     return knee_rank(growth)[..., None], np.exp(np.clip(at_end - np.median(at_end, axis=0), 0, 0.7))[..., None]
 
 
+def _misses(
+    path: np.ndarray, readings: Readings, typical: np.ndarray, warp: Any, initial: Any, knee: list[np.ndarray]
+) -> np.ndarray:
+    """How far each draw's shared path is from one curve through the readings, at every interval.
+
+    Draws differ in their knee and warp as well as their path. One curve, seen through each draw's own, lets a shift of
+    the path make up for all three.
+    """
+    middle = np.median(initial - path - (bend(path, knee[0], knee[1], knee[2], np) if knee else 0.0), axis=0)
+    middle = np.maximum(middle, -1.0)
+    so_far = (readings.used[..., None] & (readings.interval[..., None] <= np.arange(path.shape[-1]))).sum(axis=1)
+    gap = np.take_along_axis((readings.soh - readings.at(middle)) * readings.used, np.maximum(so_far - 1, 0), axis=1)
+    loss = initial - middle - gap * (so_far > 0)
+    return departure(unbend(loss, knee[0], knee[1], knee[2], np)[0] if knee else loss, path, typical, warp)
+
+
 def lived(
     scatter: Scatter,
     shared: Shared,
@@ -130,17 +146,15 @@ def lived(
         scale = scale * np.sqrt(spread[:, :1])
         white = white * scale
     else:
-        path, seen = departed(slow, moved, typical, warp), initial - readings.soh
+        misses = _misses(departed(slow, moved, typical, warp), readings, typical, warp, initial, knee)
         size = readings.at(typical)
-        miss = departure(
-            unbend(seen, knee[0], knee[1], knee[2], np)[0] if knee else seen, readings.at(path), size, warp
-        )
         design = size[..., None] * interpolation(scatter.knots, readings.at(route.age))
         design = np.concatenate([design, readings.at(started)[..., None]], axis=-1)
         loadings = scatter.cell_root[:, None] @ design.transpose(0, 2, 1)
-        common_scale = departure(path, 0.0, typical, np.median(warp))
         spreads = np.broadcast_to(spread[:, 0], len(size))
-        update = learn(readings, miss, common_scale, loadings, readings.at(noise), spreads, white, scale, random)
+        update = learn(
+            readings, readings.at(misses), -misses, loadings, readings.at(noise), spreads, white, scale, random
+        )
         white, scale, moved, since = update.white, update.scale, moved + update.shift, readings.last
         latest = readings.soh[np.arange(len(size)), readings.interval.argmax(axis=1), None]
         lost = np.median(initial) - latest

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from bayesage.errors import InputError
-from bayesage.forecast.arrays import AXES, ensemble_of, scatter_arrays
-from bayesage.forecast.ensemble import RESISTANCE_FLOOR, Ensemble
+from bayesage.forecast.draws.arrays import AXES, ensemble_of, scatter_arrays
+from bayesage.forecast.draws.ensemble import RESISTANCE_FLOOR, Ensemble
 from bayesage.forecast.fields import Fields, is_number
 from bayesage.forecast.scope import Scope
 from bayesage.laws import Law, Scales, get_law

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from bayesage.forecast.card_file import Noise
+from bayesage.forecast.cards.card_file import Noise
 from bayesage.forecast.scope import Scope
 from bayesage.laws import Exposure, Law
 

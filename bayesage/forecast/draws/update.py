@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import gammaincc, gammainccinv
 
-from bayesage.forecast.readings import ends, evenly, is_reference, spikes
-from bayesage.forecast.scatter import TAIL_DEGREES, by_set
+from bayesage.forecast.draws.readings import ends, evenly, is_reference, spikes
+from bayesage.forecast.draws.scatter import TAIL_DEGREES, by_set
 
 MOST_READINGS = 20
 

@@ -9,7 +9,7 @@ from typing import Any
 from bayesage import bundled
 from bayesage.errors import InputError
 from bayesage.files import read_toml
-from bayesage.forecast.catalogue import find_card
+from bayesage.forecast.cards.catalogue import find_card
 from bayesage.forecast.fields import Fields
 from bayesage.forecast.scope import Scope
 from bayesage.laws import Law, get_law

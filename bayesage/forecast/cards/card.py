@@ -11,11 +11,11 @@ import tomli_w
 
 from bayesage.errors import InputError
 from bayesage.files import write_text
-from bayesage.forecast.card_file import Sheet, list_coefficients, read_sheet, spoken_name
-from bayesage.forecast.card_noise import noisy_coefficients
-from bayesage.forecast.ensemble import Ensemble
+from bayesage.forecast.cards.card_file import Sheet, list_coefficients, read_sheet, spoken_name
+from bayesage.forecast.cards.card_noise import noisy_coefficients
+from bayesage.forecast.cards.posterior_card import ensemble_from_table, resistance_from_table
+from bayesage.forecast.draws.ensemble import Ensemble
 from bayesage.forecast.model import Model
-from bayesage.forecast.posterior_card import ensemble_from_table, resistance_from_table
 from bayesage.laws import Exposure
 from bayesage.units import QUANTILES
 

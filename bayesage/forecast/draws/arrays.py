@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from bayesage.errors import InputError
-from bayesage.forecast.ensemble import Ensemble
-from bayesage.forecast.factors import axis_names
-from bayesage.forecast.kernels import LEVELS, SHAPES
-from bayesage.forecast.scatter import Scatter
+from bayesage.forecast.draws.ensemble import Ensemble
+from bayesage.forecast.draws.factors import axis_names
+from bayesage.forecast.draws.kernels import LEVELS, SHAPES
+from bayesage.forecast.draws.scatter import Scatter
+from bayesage.forecast.draws.yardstick import Yardstick
 from bayesage.forecast.scope import Scope
-from bayesage.forecast.yardstick import Yardstick
 from bayesage.laws import Law
 
 # The axes of every array. The names are the format, so they never change.

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayesage.forecast.clocks import ages_of, stress_of
-from bayesage.forecast.effects import draw_cells
-from bayesage.forecast.ensemble import FITTED, Ensemble
-from bayesage.forecast.factors import factor_axes
-from bayesage.forecast.lives import Measured
+from bayesage.forecast.draws.effects import draw_cells
+from bayesage.forecast.draws.ensemble import FITTED, Ensemble
+from bayesage.forecast.draws.factors import factor_axes
+from bayesage.forecast.draws.lives import Measured
 from bayesage.forecast.scope import Scope
 from bayesage.laws import Exposure
 

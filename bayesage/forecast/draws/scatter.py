@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bayesage.forecast.kernels import LEVELS, at_knots, between_sites
-from bayesage.forecast.yardstick import Yardstick
+from bayesage.forecast.draws.kernels import LEVELS, at_knots, between_sites
+from bayesage.forecast.draws.yardstick import Yardstick
 
 PER_SET = ("sizes", "noise", "lengths")
 PER_DRAW = ("common", "nearby", "local", "warp", "initial", "growth", "pace")

@@ -1,0 +1,1 @@
+"""Cards: models as TOML files."""

@@ -1,0 +1,1 @@
+"""A model's draws, and how they become paths of SOH."""
