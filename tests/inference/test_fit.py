@@ -133,7 +133,11 @@ def test_changing_stress_is_fitted_by_the_same_rule_as_the_forecast():
     )
     fit = quick(bayesage.simulate("power", plan, coefficients=cells.TRUTH, noise=0.001))
     frame = fit.to_frame()
-    assert 26e3 < frame.q05["activation_energy"] < 32e3 < frame.q95["activation_energy"] < 38e3
+    assert frame.q05["activation_energy"] < 32e3 < frame.q95["activation_energy"]
+    assert (frame.q95 - frame.q05)["activation_energy"] < 49e3 / 3, "a third of the prior's 90 % interval"
+    unseen = pd.DataFrame({"cell": "new", "days": [200, 600], "temperature_c": [50, 40]})
+    truth = bayesage.simulate("power", unseen, coefficients=cells.TRUTH, cell_spread=0, noise=0)
+    np.testing.assert_allclose(1 - fit.predict(unseen).soh_q50, 1 - truth.soh, rtol=0.1)
     assert frame.q50["time_exponent"] == pytest.approx(0.55, abs=0.07)
 
 
