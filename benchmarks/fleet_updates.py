@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from warranty_backtest import lives
 
 import bayesage
 from bayesage.units import DAYS_PER_YEAR, STRESSES
@@ -39,11 +40,7 @@ def band(model: bayesage.Model, histories: pd.DataFrame, days: float) -> str:
 
 def main(path: str) -> None:
     lab, fleet = lab_and_fleet(path)
-    before = fleet.groupby("cell")[["days", "soh"]].shift()
-    between = before["days"] + (fleet["days"] - before["days"]) * (before["soh"] - FLOOR) / (
-        before["soh"] - fleet["soh"]
-    )
-    crossed = between.where(fleet["soh"] <= FLOOR, np.inf).groupby(fleet["cell"]).min()
+    crossed = lives(fleet, "days", FLOOR)["life"]
     term = float(crossed.quantile(CLAIMING, interpolation="lower"))
     known = np.isfinite(crossed) | (fleet.groupby("cell")["days"].max() >= term)
     fleet, fitted = fleet[fleet["cell"].map(known)], bayesage.fit(lab, **SAMPLING)

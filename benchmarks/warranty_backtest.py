@@ -20,13 +20,13 @@ FLOOR, SHARES = 0.8, (0.1, 0.5, 0.9)
 STRESSES = ("temperature_c", "dod", "c_charge", "c_discharge")
 
 
-def lives(cells: pd.DataFrame, clock: str) -> pd.DataFrame:
+def lives(cells: pd.DataFrame, clock: str, floor: float = FLOOR) -> pd.DataFrame:
     """Each cell's age at its first check-up below the floor, interpolated, and at its last check-up."""
 
     def life(rows: pd.DataFrame) -> float:
-        below = np.flatnonzero(rows["soh"].to_numpy() <= FLOOR)
+        below = np.flatnonzero(rows["soh"].to_numpy() <= floor)
         pair = rows.iloc[[below[0], below[0] - 1]] if len(below) else None
-        return np.inf if pair is None else float(np.interp(FLOOR, pair["soh"], pair[clock]))
+        return np.inf if pair is None else float(np.interp(floor, pair["soh"], pair[clock]))
 
     by_cell = cells.dropna(subset="soh").groupby("cell")
     return pd.DataFrame({"life": by_cell[["soh", clock]].apply(life), "seen": by_cell[clock].max()})

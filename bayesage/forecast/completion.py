@@ -34,7 +34,7 @@ def completed(model: AnyModel) -> AnyModel:
     ensemble = ensemble_of(model)
     if not (scope := _whole(ensemble.scope)) or not (prior := generic_of(model)):
         return model
-    # Storage alone seldom ends in a knee, and the cycled cells' own knee is in the model.
+    # Storage brings out no knee, and the cycled cells' own is in the model.
     prior = prior.without_unseen_knee() if scope.unseen == ("storage",) else prior
     supplement = Supplement(prior.take(len(ensemble)), ensemble.scope)
     return replace(model, _ensemble=replace(ensemble, scope=scope, supplement=supplement))

@@ -54,6 +54,8 @@ def choice_of(model: Base) -> Knee | None:
 def why_none(model: Base) -> str:
     """Why a model has no unseen knee."""
     ensemble = ensemble_of(model)
+    if ensemble.effects and ensemble.tested.kind == "stored" and not ensemble.law.before_knee:
+        return "the cells are taken as stored, and only cycling brings one out"
     if ensemble.effects or ensemble.law.before_knee:
         return "the tests showed the knee, so it is left to the law"
     return "this card has none, so it leaves out that risk"

@@ -40,6 +40,7 @@ def table_of(learnt: LearntPriors) -> dict[str, Any]:
     studies = {
         name: {
             **{key: getattr(study, key) for key in (*ABOUT_A_STUDY, "kind", "cells")},
+            **({"c_charge": round(study.c_charge, 3)} if study.c_charge else {}),
             "backtests": list(map(asdict, study.backtests)),
             "posteriors": _texts(study.posteriors),
         }
@@ -88,6 +89,7 @@ def _study(name: str, study: Fields, start: Mapping[str, Prior]) -> Study:
         cells=int(study.number("cells", 1)),
         posteriors=_priors(study.table("posteriors"), start),
         backtests=_backtests(study),
+        c_charge=study.number("c_charge", 0) if "c_charge" in study.values else None,
     )
 
 

@@ -12,6 +12,7 @@ from bayesage.inference.borrowing import PriorFrom, lender_of, widened
 from bayesage.laws import Law, LogNormal, Prior, get_law
 from bayesage.model.data.design import design_of, scope_of
 from bayesage.model.data.knees import Knees, knees_of
+from bayesage.model.data.scope import Kind, Scope
 from bayesage.model.given_priors import parsed
 from bayesage.model.layout import layout_of
 from bayesage.model.learnt import LearntPriors
@@ -23,6 +24,10 @@ from bayesage.usage.pattern import Remarks
 
 DEFAULT_LAWS = ("power", "power-knee")
 _MOST_CELLS = 50_000
+_TO_COME = {
+    "cycled": "The bands allow for one to come.",
+    "stored": "They are taken as stored, where none is expected. If they were cycled, add an efc or a dod column.",
+}
 
 # Resistance often grows linearly or faster, which capacity loss in storage hardly does.
 _RESISTANCE_EXPONENT = LogNormal(0.8, 0.4)
@@ -63,12 +68,12 @@ def chosen_priors(file: PriorsFile, leave_out: Sequence[str], chemistry: str | N
     return learnt if chemistry is None else learnt.of_chemistry(chemistry)
 
 
-def default_law(knees: Knees) -> tuple[Law, str]:
+def default_law(knees: Knees, kind: Kind) -> tuple[Law, str]:
     """The law, and the reason for it."""
     seen = f"{knees.seen.sum():,} of {len(knees.seen):,} cells show a knee"
     if knees.common:
         return get_law(DEFAULT_LAWS[1]), f"Chose the law {DEFAULT_LAWS[1]}: {seen}."
-    return get_law(DEFAULT_LAWS[0]), f"Chose the law {DEFAULT_LAWS[0]}: {seen}. The bands allow for one to come."
+    return get_law(DEFAULT_LAWS[0]), f"Chose the law {DEFAULT_LAWS[0]}: {seen}. {_TO_COME[kind]}"
 
 
 def set_up(
@@ -96,7 +101,7 @@ def set_up(
     notes = [*(f"Reading {source}: {note}" for note in checkups.notes), *assumptions, *design.notes, *of_lender.notes]
     warnings = [*of_lender.warnings, *checkups.warnings]
     if law_chosen := law is None:
-        law, reason = default_law(knees)
+        law, reason = default_law(knees, scope.kind)
         notes.append(reason)
     assert law
 
@@ -104,8 +109,9 @@ def set_up(
     specification = Specification.of(law, layout, (lender or design).scales, knees if unseen_knee else None)
     lent = lender.priors(specification) if lender else {}
     starting = {name: specification.priors[name] for name in specification.learnable}
-    specification = specification.having(learnt.applied(starting, scope.kind, design.scales.loss) | lent | overrides)
-    notes.append(_of_priors(learnt, list(starting)))
+    pooled = learnt.applied(starting, scope.kind, design.scales.loss, scope.c_charge)
+    specification = specification.having(pooled | lent | overrides)
+    notes.append(_of_priors(learnt, list(starting), scope))
     unused = set(RETIRED_VARIANCES) | (_of_either_default(specification) if law_chosen else set())
     for name, prior in overrides.items():
         if name in unused and name not in specification.priors:
@@ -119,9 +125,13 @@ def set_up(
     return Setup(checkups, specification, overrides, learnt, lender, law_chosen, tuple(notes), tuple(warnings))
 
 
-def _of_priors(learnt: LearntPriors, names: Sequence[str]) -> str:
-    acts = f" On held-out studies chemistry helps with {', '.join(learnt.narrowed(names)) or 'none of these priors'}."
-    return f"The priors are {learnt}.{acts * bool(learnt.chemistry)}"
+def _of_priors(learnt: LearntPriors, names: Sequence[str], scope: Scope) -> str:
+    said = f"The priors are {learnt}."
+    if scope.c_charge and (moved := learnt.following_rate(names)):
+        said += f" Those of {', '.join(moved)} are for a charge at {scope.c_charge:.2g}C."
+    if learnt.chemistry:
+        said += f" On held-out studies chemistry helps with {', '.join(learnt.narrowed(names)) or 'none of these priors'}."
+    return said
 
 
 def _of_either_default(specification: Specification) -> set[str]:

@@ -41,7 +41,7 @@ def listed_studies(folder: Path, studies: str | PathLike[str] | None) -> dict[st
     if not listing.values:
         need = f"tables ({', '.join(_TABLES)})" if studies is None else "[studies.NAME] tables"
         raise InputError(f"{listing.where} has no {need}, so there is nothing to learn from.")
-    known = (*ABOUT_A_STUDY, "kind", "cells", "backtests", "posteriors")
+    known = (*ABOUT_A_STUDY, "kind", "cells", "c_charge", "backtests", "posteriors")
     return {name: described(name, listing.table(name).only(known)) for name in listing.values}
 
 

@@ -1,6 +1,7 @@
 """One study, fitted alone from the starting priors."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -33,16 +34,12 @@ class Fitted:
 
 
 def _specification(entry: Entry) -> Specification:
-    """Every study of cycled cells tells of the unseen knee, also where its own law has taken the knee in.
-
-    Stored cells do not: the bends in their curves are mostly steps between two check-up dates.
-    """
+    """Every study of cycled cells tells of the unseen knee, also where its own law has taken the knee in."""
     specification = set_up(entry.checkups, learnt=LearntPriors()).specification
-    layout, of_knee = specification.layout, knee_priors(specification.layout)
-    priors = {name: prior for name, prior in specification.priors.items() if name not in of_knee}
-    if layout.design.scope.kind == "stored":
-        return replace(specification, priors=priors, knees=None)
-    return replace(specification, priors=priors | of_knee, knees=knees_of(entry.checkups.frame, layout.design))
+    if (layout := specification.layout).design.scope.kind == "stored":
+        return specification
+    priors = {**specification.priors, **knee_priors(layout)}
+    return replace(specification, priors=priors, knees=knees_of(entry.checkups.frame, layout.design))
 
 
 def _taught(specification: Specification) -> list[str]:
@@ -84,6 +81,7 @@ def fit_study(entry: Entry) -> Fitted:
             prior, unit = specification.priors[name], design.scales.loss if name in SHARES_OF_LOSS else 1.0
             start[name] = in_units(prior, 1 / unit)
             posteriors[name] = in_units(summarised(prior, z), 1 / unit)
-    study = Study(**entry.about, kind=design.scope.kind, cells=len(design.cells), posteriors=posteriors, backtests=())
+    tested: dict[str, Any] = {"kind": design.scope.kind, "cells": len(design.cells), "c_charge": design.scope.c_charge}
+    study = Study(**entry.about, **tested, posteriors=posteriors, backtests=())
     doubts = (*entry.checkups.warnings, *(posterior.convergence.warnings if posterior.convergence else ()))
     return Fitted(study, start, tuple(f"{entry.name}: {text}" for text in doubts))

@@ -40,15 +40,13 @@ class Frame:
 class Layout:
     """The design's cells are sorted by ``condition``. ``age`` is the equivalent age of each reading.
 
-    ``damage[clock, cell]`` is the equivalent age that each clock gave a cell. ``dates`` are days of the test, from 0,
-    of which ``tested_dates`` follow within it. There are none unless the cells were checked by the calendar.
-    Sites that hold no cell are a lender's. For ``tested_share``, see `UnseenKnee`.
+    ``dates`` are days of the test, from 0, of which ``tested_dates`` follow within it. There are none unless the cells
+    were checked by the calendar. Sites that hold no cell are a lender's. For ``tested_share``, see `UnseenKnee`.
     """
 
     design: Design
     time_scale: TimeScale
     age: np.ndarray
-    damage: np.ndarray
     condition: np.ndarray
     sites: np.ndarray
     inducing: np.ndarray
@@ -130,11 +128,9 @@ def _dates(design: Design) -> tuple[np.ndarray, int]:
     return np.r_[0.0, tested, tested[-1] * _LATER_DATES], len(tested)
 
 
-def _tested_share(design: Design, stored: np.ndarray, cycled: np.ndarray) -> float:
+def _tested_share(stored: np.ndarray, cycled: np.ndarray) -> float:
     """Cycled cells that were timed in days alone have all their ageing on that clock."""
-    if cycled.any():
-        return float(np.median((cycled / np.maximum(stored + cycled, 1e-30))[cycled > 0]))
-    return float(design.scope.kind == "stored")
+    return float(np.median((cycled / np.maximum(stored + cycled, 1e-30))[cycled > 0])) if cycled.any() else 0.0
 
 
 def _own_time_scale(design: Design) -> TimeScale:
@@ -163,11 +159,10 @@ def layout_of(design: Design, lent: Frame | None = None) -> Layout:
     else:
         scale = _own_time_scale(design)
     totals = scale.totals(design.exposure)
-    damage = np.array([total[:, -1, 0] for total in totals])
     age, site = scale.locate(totals, design.factors[:, None])
     condition, sites = _conditions(site[:, -1])
     age, order = design.at_readings(age), np.argsort(condition, kind="stable")
-    ages, share = age[design.used], _tested_share(design, *damage)
+    ages, share = age[design.used], _tested_share(*(total[:, -1, 0] for total in totals))
     if lent:
         is_new = np.abs(lent.sites[:, None] - sites).max(axis=-1).min(axis=1) > FINEST_GRID
         sites = np.vstack([sites, np.unique(lent.sites[is_new], axis=0)])
@@ -178,7 +173,6 @@ def layout_of(design: Design, lent: Frame | None = None) -> Layout:
         design=design.of_cells(order),
         time_scale=scale,
         age=age[order],
-        damage=damage[:, order],
         condition=condition[order],
         sites=sites,
         inducing=_spread_out(sites),

@@ -10,6 +10,7 @@ from bayesage.laws import LogNormal, Normal, Prior, Scales
 from bayesage.model.data.scope import Kind
 from bayesage.model.given_priors import unconstrained
 from bayesage.model.pooling import Likelihoods
+from bayesage.model.time_scale import rate_axis
 
 # These are sizes of SOH, and are learnt as shares of the loss at the end of a typical test.
 SHARES_OF_LOSS = ("break_in", "warp", "noise", "initial_spread", "date_error")
@@ -27,8 +28,9 @@ SIZES = {"loss_in_storage": LogNormal(0.03, 0.8), "loss_in_cycling": LogNormal(0
 # A study of the other kind, or of another chemistry, counts as this much of a study.
 UNLIKE = 0.3
 
-# Chemistry acts on a prior only if that makes the studies, each left out with its family, e times as likely.
-_CHEMISTRY_HELPS = 1.0
+# The chemistry, or the rate of charge, acts on a prior only if that makes the studies, each left out with its family,
+# e times as likely.
+_HELPS = 1.0
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,8 @@ class Backtest:
 
 @dataclass(frozen=True)
 class Study:
-    """Studies of one ``family`` share a make or a laboratory, and are left out together."""
+    """Studies of one ``family`` share a make or a laboratory, and are left out together. ``c_charge`` is the typical
+    rate of charge, where that is known."""
 
     file: str
     credit: str
@@ -56,6 +59,7 @@ class Study:
     cells: int
     posteriors: Mapping[str, Prior]
     backtests: tuple[Backtest, ...]
+    c_charge: float | None = None
 
 
 @dataclass(frozen=True)
@@ -92,18 +96,24 @@ class LearntPriors:
         chemistry = f", for the chemistry {self.chemistry}" * bool(self.chemistry)
         return f"learnt from {cells:,} cells in {len(self.studies)} studies ({self.source}){without}{chemistry}"
 
-    def applied(self, priors: Mapping[str, Prior], kind: Kind, loss: float) -> dict[str, Prior]:
+    def applied(
+        self, priors: Mapping[str, Prior], kind: Kind, loss: float, c_charge: float | None = None
+    ) -> dict[str, Prior]:
         """A table's ``priors``, with what was learnt in place of each of the same name and form."""
         found = dict(priors)
         for name, own in priors.items():
             if type(own) is type(self.start.get(name)) and self._showing(name):
-                learnt = in_units(self._pooled(name, kind), loss if name in SHARES_OF_LOSS else 1.0)
+                learnt = in_units(self._pooled(name, kind, c_charge), loss if name in SHARES_OF_LOSS else 1.0)
                 found[name] = replace(own, **learnt.numbers())  # type: ignore[arg-type]
         return found
 
     def narrowed(self, names: Sequence[str]) -> list[str]:
         """Those of the named priors on which the chemistry acts."""
         return [name for name in names if self._showing(name) and self._chemistry_helps(name)]
+
+    def following_rate(self, names: Sequence[str]) -> list[str]:
+        """Those of the named priors on which the rate of charge acts."""
+        return [name for name in names if self._showing(name) and self._rate_helps(name)]
 
     def _showing(self, name: str) -> list[Study]:
         return [study for study in self.studies.values() if name in study.posteriors]
@@ -117,19 +127,37 @@ class LearntPriors:
         unlike = [(s.kind != kind) + bool(chemistry and s.chemistry != chemistry) for s in self._showing(name)]
         return UNLIKE ** np.array(unlike)
 
+    def _rates(self, name: str) -> np.ndarray:
+        return np.array([_rate_axis(study.c_charge) for study in self._showing(name)])
+
+    def _held_out_score(self, name: str, by_chemistry: bool, by_rate: bool) -> float:
+        studies = self._showing(name)
+        others = np.array([[other.family != study.family for other in studies] for study in studies])
+        weights = [self._weights(name, study.kind, study.chemistry if by_chemistry else None) for study in studies]
+        return self._likelihoods(name).log_score(others * weights, self._rates(name) * by_rate)
+
+    def _rate_helps(self, name: str) -> bool:
+        return self._held_out_score(name, False, True) - self._held_out_score(name, False, False) > _HELPS
+
     def _chemistry_helps(self, name: str) -> bool:
         if not self.chemistry:
             return False
-        studies, likelihoods = self._showing(name), self._likelihoods(name)
-        others = np.array([[other.family != study.family for other in studies] for study in studies])
-        plain = others * [self._weights(name, study.kind, None) for study in studies]
-        alike = others * [self._weights(name, study.kind, study.chemistry) for study in studies]
-        return bool((likelihoods.log_scores(alike) - likelihoods.log_scores(plain)).sum() > _CHEMISTRY_HELPS)
+        by_rate = self._rate_helps(name)
+        return self._held_out_score(name, True, by_rate) - self._held_out_score(name, False, by_rate) > _HELPS
 
-    def _pooled(self, name: str, kind: Kind) -> Prior:
+    def _pooled(self, name: str, kind: Kind, c_charge: float | None) -> Prior:
         weights = self._weights(name, kind, self.chemistry if self._chemistry_helps(name) else None)
-        mean, variance = self._likelihoods(name).pooled(weights)
+        by_rate = c_charge is not None and self._rate_helps(name)
+        mean, variance = self._likelihoods(name).pooled(
+            weights, self._rates(name) * by_rate, _rate_axis(c_charge) * by_rate
+        )
         return _moved(self.start[name], mean.item(), variance.item() ** 0.5)
+
+
+def _rate_axis(c_charge: float | None) -> float:
+    """From the standard test, where a study that did not record its rate is taken to lie."""
+    standard = STANDARD_TEST.stress["c_charge"]
+    return float(rate_axis(c_charge or standard) - rate_axis(standard))
 
 
 def families_of(names: Sequence[str], families: Mapping[str, str], where: str) -> tuple[str, ...]:

@@ -35,20 +35,28 @@ class Likelihoods:
         own_variance = 1 / (1 / variance + self.precision)
         return own_variance * (mean / variance + self.slope), own_variance
 
-    def pooled(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and variance of a new study, as ``[..., 1]``, from ``weights[..., study]``."""
-        total = weights.sum(axis=-1, keepdims=True) + START_STUDIES
-        mean, variance = np.zeros_like(total), np.ones_like(total)
-        for _ in range(_STEPS):
-            own_mean, own_variance = self.posterior(mean, variance)
-            mean = (weights * own_mean).sum(axis=-1, keepdims=True) / total
-            scatter = (weights * ((own_mean - mean) ** 2 + own_variance)).sum(axis=-1, keepdims=True)
-            variance = (scatter + START_STUDIES * (1 + mean**2)) / total
-        # The mean is itself uncertain.
-        return mean, variance * (1 + 1 / total)
+    def pooled(self, weights: np.ndarray, x: np.ndarray, at: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and variance of a new study, as ``[..., 1]``, from ``weights[..., study]``.
 
-    def log_scores(self, weights: np.ndarray) -> np.ndarray:
-        """How well each study is foreseen by the prior that is pooled with its own row of ``weights[study, other]``."""
-        mean, variance = (values[:, 0] for values in self.pooled(weights))
+        The mean is a straight line in the studies' covariate ``x``, and the new one lies ``at`` that value of it.
+        """
+
+        def total(values: np.ndarray | float) -> np.ndarray:
+            return np.asarray((weights * values).sum(axis=-1, keepdims=True))
+
+        count, leverage = total(1.0) + START_STUDIES, total(x**2) + START_STUDIES
+        mean, trend, variance = 0 * count, 0 * count, 0 * count + 1
+        for _ in range(_STEPS):
+            own_mean, own_variance = self.posterior(mean + trend * x, variance)
+            mean = total(own_mean - trend * x) / count
+            trend = total((own_mean - mean) * x) / leverage
+            scatter = total((own_mean - mean - trend * x) ** 2 + own_variance)
+            variance = (scatter + START_STUDIES * (1 + mean**2 + trend**2)) / count
+        # The line is itself uncertain.
+        return mean + trend * at, variance * (1 + 1 / count + at**2 / leverage)
+
+    def log_score(self, weights: np.ndarray, x: np.ndarray) -> float:
+        """How well the studies are foreseen, each by the prior pooled with its own row of ``weights[study, other]``."""
+        mean, variance = (values[:, 0] for values in self.pooled(weights, x, x[:, None]))
         own_mean, own_variance = self.posterior(mean, variance)
-        return (np.log(own_variance / variance) + own_mean**2 / own_variance - mean**2 / variance) / 2
+        return float((np.log(own_variance / variance) + own_mean**2 / own_variance - mean**2 / variance).sum() / 2)

@@ -24,6 +24,9 @@ KNEE_SLOPES = tuple(f"unseen_knee[{name}]" for name in STRESSES)
 # that the fit could slide onto the readings by moving that zero. So effects add, up to about the end of life.
 _UNANCHORED_WARP = 0.2
 
+# The share of a feature's prior width that is left once the time scale has taken its part.
+_BEYOND_TIME_SCALE = 0.2
+
 # Parameters that cannot be zero, where a standard deviation can.
 _POSITIVE = ("warp", *KNEE)
 
@@ -43,17 +46,20 @@ def _varies(layout: Layout) -> np.ndarray:
 
 def knee_priors(layout: Layout) -> dict[str, Prior]:
     shape = LogNormal(0.15, 0.8), LogNormal(0.3, 0.5), LogNormal(6.0, 0.6)
-    acts = _varies(layout)[: len(STRESSES)] & (layout.design.scope.kind == "cycled")
-    slopes = [Normal(0.0, 0.3) if varied else Fixed(0.0) for varied in acts]
+    slopes = [Normal(0.0, 0.3) if varied else Fixed(0.0) for varied in _varies(layout)[: len(STRESSES)]]
     return dict(zip((*KNEE, *KNEE_SLOPES), (*shape, *slopes), strict=True))
 
 
-def _factor_priors(scope: Scope, knee: bool) -> dict[str, Prior]:
+def _factor_priors(layout: Layout, knee: bool) -> dict[str, Prior]:
+    """Where the time scale has found a feature's pace, the law's lies near it. If the two could part, the shared shapes
+    would time the tested cells' knees, and the law would bring a longer-lived cell's too early."""
+    scope, found = layout.design.scope, layout.time_scale.feature_slopes
+    width = feature_sd(scope) * (_BEYOND_TIME_SCALE if found.any() else 1.0)
     priors: dict[str, Prior] = {}
-    for (factor, of_pace), of_knee in zip(axis_names(scope), knee_names(scope), strict=True):
+    for (factor, of_pace), of_knee, pace in zip(axis_names(scope), knee_names(scope), found, strict=True):
         feature = factor in scope.features
-        priors[of_pace] = Normal(0.0, feature_sd(scope) if feature else 0.5)
-        priors[of_knee] = Normal(0.0, feature_sd(scope) / 2) if feature and knee else Fixed(0.0)
+        priors[of_pace] = Normal(float(pace), width if feature else 0.5)
+        priors[of_knee] = Normal(0.0, width) if feature and knee else Fixed(0.0)
     return priors
 
 
@@ -64,7 +70,7 @@ def model_priors(layout: Layout, unseen_knee: bool, fitted_knee: bool) -> dict[s
         "warp": LogNormal(0.3 * loss, 0.8) if design.anchored else Fixed(_UNANCHORED_WARP),
         "initial_soh": Fixed(1.0) if design.anchored else Normal(design.initial_soh, max(0.015, 0.1 * loss)),
     }
-    priors |= _factor_priors(design.scope, unseen_knee or fitted_knee)
+    priors |= _factor_priors(layout, unseen_knee or fitted_knee)
     priors |= knee_priors(layout) if unseen_knee else {}
     priors |= {
         "noise": LogNormal(0.015 * loss, 1.0),
@@ -80,8 +86,10 @@ def model_priors(layout: Layout, unseen_knee: bool, fitted_knee: bool) -> dict[s
         "common_shape": LogNormal(0.15, 0.6),
     }
     if design.used.shape[1] == 1:
-        # One reading a cell shows how far apart the cells are, but not how each wanders.
-        priors |= {name: Fixed(float(priors[name].at_z(0.0))) for name in ("noise", "cell_shape", "cell_roughness")}
+        # One reading a cell does not show how each wanders, nor tell new cells' differences from errors of reading.
+        # New cells are much alike, so the scatter that does not grow with age is taken as noise.
+        priors["noise"], priors["initial_spread"] = priors["initial_spread"], priors["noise"]
+        priors |= {n: Fixed(float(priors[n].at_z(0.0))) for n in ("initial_spread", "cell_shape", "cell_roughness")}
     for name, varied in zip(length_names(design.scope), _varies(layout), strict=True):
         priors[name] = LogNormal(2.0, 0.6) if varied else Fixed(2.0)
     return priors

@@ -16,7 +16,6 @@ from bayesage.model.given_priors import escaped, unconstrained, variable_name
 from bayesage.model.likelihood import Likelihood
 from bayesage.model.priors import KNEE_SLOPES
 from bayesage.model.specification import Specification
-from bayesage.model.unseen_knee import cycled_share, log_median_onset
 from bayesage.runtime import double_precision
 from bayesage.units import STRESSES
 
@@ -71,10 +70,9 @@ def _censored_random(mean: Any, sd: Any, limit: Any, rng: np.random.Generator, s
 def _observe_knees(specification: Specification, parameters: Mapping[str, Any]) -> None:
     knees, layout = specification.knees, specification.layout
     assert knees
-    share = cycled_share(layout.damage[0], layout.damage[1], layout.tested_share)
     slopes = pt.stack([parameters[name] for name in KNEE_SLOPES])
     stress_effect = pt.dot(layout.sites[layout.condition, : len(STRESSES)], slopes)
-    mean = log_median_onset(parameters["unseen_knee_onset"], stress_effect, share, pt)
+    mean = pt.log(parameters["unseen_knee_onset"]) - stress_effect
     for values, name in zip(layout.design.factors.T, knee_names(layout.design.scope), strict=True):
         mean += values * parameters[name]
     arguments = mean, parameters["unseen_knee_spread"], np.log(knees.limit)

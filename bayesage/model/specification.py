@@ -53,7 +53,7 @@ class Specification:
     @classmethod
     def of(cls, law: Law, layout: Layout, scales: Scales, knees: Knees | None) -> "Specification":
         """With the starting priors."""
-        if law.before_knee or (knees and knees.common):
+        if law.before_knee or (knees and knees.common) or layout.design.scope.kind == "stored":
             knees = None
         priors, assumed = law_priors(law, layout.design.scope, scales)
         priors |= model_priors(layout, knees is not None, law.before_knee is not None)
@@ -74,6 +74,7 @@ class Specification:
         design, general = self.layout.design, self.law.priors in (POWER.priors, POWER_KNEE.priors)
         own = {"reference_loss", "cycling_to_storage"} if general else set(self.law.priors_for(self.scales))
         own |= set() if design.anchored else {"initial_soh", "initial_spread"}
+        own |= {"noise"} if design.used.shape[1] == 1 else set()
         own |= {name for factor, level in axis_names(design.scope) for name in (level, f"length[{factor}]")}
         return [name for name in self.free if name not in {*own, *knee_names(design.scope)}]
 

@@ -24,14 +24,18 @@ STORAGE_DISTANCE = 3.0
 _WARMTH_STEP, _SOC_STEP, _DEPTH_STEP, _RATE_STEP = 1 / 6000, 0.3, 0.7, 0.6
 
 
+def rate_axis(c_rate: Any, xp: Any = np) -> Any:
+    return xp.log(c_rate + 0.2) / _RATE_STEP
+
+
 def stress_axes(stress: Mapping[str, Any], xp: Any = np) -> Any:
     """``[..., 5]``: the stresses on scales where a step of 1 changes ageing by a similar amount."""
     axes = (
         (1 / (25 + ZERO_CELSIUS_K) - 1 / (stress["temperature_c"] + ZERO_CELSIUS_K)) / _WARMTH_STEP,
         (stress["soc_mean"] - 0.5) / _SOC_STEP,
         xp.log(stress["dod"] + 0.02) / _DEPTH_STEP,
-        xp.log(stress["c_charge"] + 0.2) / _RATE_STEP,
-        xp.log(stress["c_discharge"] + 0.2) / _RATE_STEP,
+        rate_axis(stress["c_charge"], xp),
+        rate_axis(stress["c_discharge"], xp),
     )
     return xp.stack(xp.broadcast_arrays(*axes), axis=-1)
 

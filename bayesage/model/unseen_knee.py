@@ -1,9 +1,10 @@
 """The knee that most of the tested cells have not reached. Every cell has one, at a level of loss of its own:
 
-    ln onset ~ Normal(ln unseen_knee_onset − ln(share + 0.35 (1 − share)) − share · slopes · stress, unseen_knee_spread)
+    ln onset ~ Normal(ln unseen_knee_onset − slopes · stress, unseen_knee_spread)
 
-``share`` is 1 for a cell that is cycled as hard as in the tests, and 0 in storage. A tested cell either showed its
-onset or censors it, so tests without a knee push it later, and a first sign brings it forward.
+A tested cell either showed its onset or censors it, so tests without a knee push it later, and a first sign brings it
+forward. All loss counts toward the onset, but only cycling brings a knee out: its loss is multiplied by a ``share``,
+which is 1 for a cell that is cycled as hard as in the tests, and 0 in storage.
 """
 
 from dataclasses import dataclass
@@ -13,9 +14,6 @@ import numpy as np
 import scipy.special
 
 from bayesage.laws.knee import bend, unbend
-
-# Loss in storage counts this much toward a knee. Storage tests to 30 points of loss seldom show one.
-STORAGE_WEIGHT = 0.35
 
 # An onset is the corner that the eye finds in a curve, at this many times the loss where the fade first doubles.
 CORNER = 1.5
@@ -28,10 +26,6 @@ REACHED_BY = 0.8
 
 # The least loss that has a logarithm worth taking.
 LEAST_LOSS = 1e-3
-
-
-def log_median_onset(onset: Any, stress_effect: Any, share: Any, xp: Any = np) -> Any:
-    return xp.log(onset) - xp.log(share + (1 - share) * STORAGE_WEIGHT) - share * stress_effect
 
 
 @dataclass(frozen=True)

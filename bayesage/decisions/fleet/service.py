@@ -63,7 +63,8 @@ class Service:
         known = on_model_clocks(scope, rows.assign(**{name: v for name, v in self.factors.items() if name not in rows}))
         in_fit = pd.Series([pair in self.fitted for pair in zip(known["cell"], known["soh"], strict=True)])
         known[FITTED] = in_fit.groupby(known["cell"]).transform("any").astype(float)
-        return known if "days" in rows else known.assign(days=known["cycling"] / usual_pace(scope))
+        # A pace that is only assumed places a unit in its term, but is no evidence that it has stood idle.
+        return known.assign(in_service=known["days"] if "days" in rows else known["cycling"] / usual_pace(scope))
 
     def taught_by(self, rows: pd.DataFrame) -> "Service":
         """With what these units show of the noise in the fleet's readings."""
@@ -87,7 +88,7 @@ class Service:
                 claims = self._claims(soh, cover[unit])
                 figures["claim_probability"], total = claims.mean(axis=0), total + claims.sum(axis=1)
             parts.append(pd.DataFrame(figures, index=unit))
-        units = pd.DataFrame({"cell": last["cell"], "age_years": last["days"] / DAYS_PER_YEAR, "last_soh": last["soh"]})
+        units = last[["cell"]].assign(age_years=last["in_service"] / DAYS_PER_YEAR, last_soh=last["soh"])
         if self.steps:
             units["cover_left_years"] = np.maximum(cover.max(axis=1), 0.0) / DAYS_PER_YEAR
             claimed = units["claimed"] = self._claimed(rows, read)
@@ -143,7 +144,7 @@ class Service:
     def _days_of_cover(self, rows: pd.DataFrame, known: pd.DataFrame) -> np.ndarray:
         """``[row, step]``: the days until the step's first limit, negative where it has passed."""
         unit = pd.factorize(known["cell"])[0]
-        left = np.array([step.years for step in self.steps]) * DAYS_PER_YEAR - known[["days"]].to_numpy()
+        left = np.array([step.years for step in self.steps]) * DAYS_PER_YEAR - known[["in_service"]].to_numpy()
         for key, column in (("km", "odometer_km"), ("efc", "efc")):
             limits = np.array([getattr(step, key) for step in self.steps])
             if (limits < math.inf).any():
@@ -169,7 +170,7 @@ def _clock(scope: Scope, rows: pd.DataFrame, key: str, column: str) -> np.ndarra
 
 def _pace(known: pd.DataFrame, clock: np.ndarray) -> np.ndarray:
     """Each unit's advance a day over the last quarter of its life, as a forecast from a history takes it."""
-    ages = known[["days"]].assign(clock=clock)
+    ages = pd.DataFrame({"days": known["in_service"], "clock": clock})
     by_unit = ages.groupby(pd.factorize(known["cell"])[0])
     steps = by_unit.diff().fillna(ages).clip(lower=0)
     recent = steps.mul(ages["days"] > 0.75 * by_unit["days"].transform("max"), axis=0).groupby(by_unit.ngroup()).sum()
@@ -191,6 +192,6 @@ def _outside(scope: Scope, last: pd.DataFrame, pace: np.ndarray, years: pd.Serie
     ahead = years * DAYS_PER_YEAR
     older = (last["days"] + ahead > scope.max_days) & scope.sees_storage
     counts["age"] = int((older | ((last["cycling"] + ahead * pace > scope.max_cycling) & scope.sees_cycling)).sum())
-    counts["idle"] = int(((last["days"] == 0) & scope.sees_cycling).sum())
+    counts["idle"] = int(((last["in_service"] == 0) & scope.sees_cycling).sum())
     counts["cycled"] = int((pace > 0).sum())
     return counts

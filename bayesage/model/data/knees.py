@@ -74,10 +74,9 @@ def knees_of(frame: pd.DataFrame, design: Design) -> Knees:
     rows = rows[evenly(pd.factorize(rows["cell"])[0], _MOST_READINGS)]
     places = rows.groupby("cell", sort=False).indices
     days, cycling, loss = (rows[name].to_numpy(float) for name in ("days", "cycling", "loss"))
-    found = []
-    for cell in design.cells:
-        own = places[cell]
-        found.append(find_knee(cycling[own] if cycling[own].any() else days[own], loss[own]))
-    onset, steepness = np.array(found).T
-    limit = np.maximum(_CLEAR_SHARE * design.final_loss - _CLEAR_MARGIN, LEAST_LOSS)
+    age = cycling if design.scope.sees_cycling else days
+    onset, steepness = np.array([find_knee(age[places[cell]], loss[places[cell]]) for cell in design.cells]).T
+    # A cell that was stored among cycled ones could not have shown a knee.
+    at_risk = np.array([age[places[cell]].any() for cell in design.cells])
+    limit = np.maximum(at_risk * _CLEAR_SHARE * design.final_loss - _CLEAR_MARGIN, LEAST_LOSS)
     return Knees(onset, steepness, np.fmax(limit, onset + _CLEAR_MARGIN))

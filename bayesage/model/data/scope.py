@@ -57,3 +57,8 @@ class Scope:
         """Cycled cells may have been timed in days alone."""
         loaded = self.reference.get("dod", self.reference.get("c_charge", 0)) > 0
         return "cycled" if self.sees_cycling or loaded else "stored"
+
+    @property
+    def c_charge(self) -> float | None:
+        """The typical rate of charge, where the cells were cycled and it was recorded."""
+        return self.reference.get("c_charge") or None

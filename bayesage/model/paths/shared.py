@@ -10,7 +10,7 @@ import numpy as np
 from bayesage.model.effects import Level, RandomEffects
 from bayesage.model.kernels import matern
 from bayesage.model.time_scale import left_to_the_law
-from bayesage.model.unseen_knee import STEEPNESS_SPREAD, log_median_onset, onset_beyond
+from bayesage.model.unseen_knee import STEEPNESS_SPREAD, onset_beyond
 from bayesage.units import STRESSES
 
 # What the tests leave open is drawn as a smooth field over sites, of random Fourier features, so that two similar
@@ -115,11 +115,11 @@ def law_error(effects: RandomEffects, shared: Shared, site: Any, correlation: An
 
 
 def unseen_knee(
-    shared: Shared, cells: Cells, site: Any, share: Any, survived: Any, later: Any, special: Any, xp: Any = np
+    shared: Shared, cells: Cells, site: Any, survived: Any, later: Any, special: Any, xp: Any = np
 ) -> tuple[Any, Any]:
     """The onset at each of ``site[cell, place, axis]``, and the steepness, both led by ``[draw, cell]``."""
     onset, spread, steepness = (values[..., None, None] for values in shared.knee[:3])
     stress_effect = xp.tensordot(shared.knee[3], site[..., : len(STRESSES)], (-1, -1))
-    log_median = log_median_onset(onset, stress_effect, share, xp) + xp.log(later)
+    log_median = xp.log(onset * later) - stress_effect
     own_onset = onset_beyond(survived, log_median, spread, cells.onset, special, xp)
     return own_onset, steepness * xp.exp(STEEPNESS_SPREAD * cells.steepness)

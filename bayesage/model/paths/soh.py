@@ -20,15 +20,17 @@ LARGEST_LOSS = 10.0
 # Noise on each reading apart, or one draw of it for all, which gives the same quantiles with less Monte Carlo ripple.
 Measured = Literal["each", "quantiles"] | None
 Knee = tuple[Any, Any, Any] | None
+Unseen = tuple[Any, Any, Any, Any] | None
 
 
-def with_knee(slow: Any, fitted: Knee, unseen: Knee, xp: Any = np) -> tuple[Any, Any]:
-    """The whole loss, and whether it is past its knee. ``unseen`` holds the arguments of `knee_loss`."""
+def with_knee(slow: Any, fitted: Knee, unseen: Unseen, xp: Any = np) -> tuple[Any, Any]:
+    """The whole loss, and whether it is past its knee. ``unseen`` holds the arguments of `knee_loss`, and a share."""
     if fitted:
         return slow + bend(slow, *fitted, xp), slow > fitted[0]
     if unseen:
-        loss = slow + knee_loss(slow, *unseen, xp)
-        return loss, loss > unseen[1]
+        survived, onset, steepness, share = unseen
+        loss = slow + share * knee_loss(slow, survived, onset, steepness, xp)
+        return loss, (loss > onset) & (share > 0)
     return slow, False
 
 
@@ -128,8 +130,8 @@ def soh_paths(
     unseen = None
     if effects.knee:
         survived = _survived(effects, readings)
-        onset, steepness = unseen_knee(shared, cells, route.sites, route.share, survived, later, scipy.special)
-        unseen = survived, route.along(onset), steepness
+        onset, steepness = unseen_knee(shared, cells, route.sites, survived, later, scipy.special)
+        unseen = survived, route.along(onset), steepness, route.along(route.share[None])
     loss, past = with_knee(slow, fitted, unseen)
     start = np.minimum(weights[..., -1:], 0.0) if readings is None else np.minimum(np.median(loss[..., :1], axis=0), 0)
     true = initial - _lost_for_good(loss, start, since, effects.recovery)

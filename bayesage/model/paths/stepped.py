@@ -88,9 +88,8 @@ def _of_part(ensemble: Ensemble, one: Drawn, exposure: Exposure, peak: Any) -> t
     if knee := effects.knee:
         survived = max(knee.reach, knee.earliest)
         share = cycled_share(totals[0][0, 0], totals[1][0, 0], knee.tested_share, jnp)
-        of_cell = one.cell, site[None], share, survived, one.later
-        onset, steepness = unseen_knee(one.shared, *of_cell, jax.scipy.special, jnp)
-        unseen = survived, onset[0, 0], steepness[0, 0]
+        onset, steepness = unseen_knee(one.shared, one.cell, site[None], survived, one.later, jax.scipy.special, jnp)
+        unseen = survived, onset[0, 0], steepness[0, 0], share
     loss = with_knee(slow, fitted, unseen, jnp)[0]
     peak = jnp.maximum(jnp.maximum(peak, loss), jnp.minimum(offset, 0.0) - effects.recovery)
     loss = jnp.where(loss >= peak - effects.recovery, loss, peak - effects.recovery)
