@@ -22,6 +22,7 @@ from bayesage.cli.using import (
     files_of,
     load_model,
     takes_use,
+    use_flag,
 )
 from bayesage.errors import InputError
 
@@ -62,7 +63,7 @@ def warranty(
     budget: Annotated[float | None, option("AMOUNT", "The target: the largest reserve.", _TARGET)] = None,
     temperature_c: Annotated[float | None, option("°C", "The cell temperature of every usage.", _PLACE)] = None,
     climate: Annotated[Path | None, option("FILE", "Temperature against time, such as a weather file.", _PLACE)] = None,
-    climate_column: Annotated[str | None, option("NAME", "The column of the climate file to use.", _PLACE)] = None,
+    climate_column: Annotated[str | None, use_flag("climate_column", _PLACE)] = None,
     knee: Knee = None,
     coefficients: Coefficients = None,
     draws: PackDraws = None,

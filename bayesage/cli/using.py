@@ -54,6 +54,11 @@ _FLAGS = {
 }
 
 
+def use_flag(name: str, panel: str) -> Any:
+    """One of the flags of a use, for a command that takes no others."""
+    return _FLAGS[name].option(panel)
+
+
 def _stated(**given: Any) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value is not False}
 

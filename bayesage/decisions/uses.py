@@ -85,6 +85,7 @@ def compare_uses(
     if len(tables := top.tables("usage", needed=True)) < 2:
         raise top.fail("there is one [[usage]], and nothing to compare it with; add another.")
     sampler, eol = Sampler.of(model, draws, seed, top.factors(), top.knee(knee)), top.fraction("eol", 0.8)
+    sampler.remarks.notes.extend(top.notes)
     names = names_of(tables, "usage")
     stated = [(table.phases(("name",)), f"{table.where}: {table.prefix}") for table in tables]
     years = top.years() if "years" in top.values else _horizon(sampler, stated, eol)

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from bayesage.errors import InputError
+from bayesage.errors import AbsentColumnError
 from bayesage.model.data.clocks import ages_of
 from bayesage.model.data.scope import Scope
 from bayesage.tables import Checkups, ReadOptions, Source
@@ -29,7 +29,7 @@ def read_keeping(
     found = read(source, reading)
     for name in columns:
         wider = replace(reading, keep=(*reading.keep, name))
-        with suppress(InputError):
+        with suppress(AbsentColumnError):
             found, reading = read(source, wider), wider
     return found
 

@@ -130,7 +130,9 @@ def _of_priors(learnt: LearntPriors, names: Sequence[str], scope: Scope) -> str:
     if scope.c_charge and (moved := learnt.following_rate(names)):
         said += f" Those of {', '.join(moved)} are for a charge at {scope.c_charge:.2g}C."
     if learnt.chemistry:
-        said += f" On held-out studies chemistry helps with {', '.join(learnt.narrowed(names)) or 'none of these priors'}."
+        said += (
+            f" On held-out studies chemistry helps with {', '.join(learnt.narrowed(names)) or 'none of these priors'}."
+        )
     return said
 
 

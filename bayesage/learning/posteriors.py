@@ -81,7 +81,7 @@ def fit_study(entry: Entry) -> Fitted:
             prior, unit = specification.priors[name], design.scales.loss if name in SHARES_OF_LOSS else 1.0
             start[name] = in_units(prior, 1 / unit)
             posteriors[name] = in_units(summarised(prior, z), 1 / unit)
-    tested: dict[str, Any] = {"kind": design.scope.kind, "cells": len(design.cells), "c_charge": design.scope.c_charge}
-    study = Study(**entry.about, **tested, posteriors=posteriors, backtests=())
+    about: dict[str, Any] = {**entry.about, "kind": design.scope.kind, "c_charge": design.scope.c_charge}
+    study = Study(**about, cells=len(design.cells), posteriors=posteriors, backtests=())
     doubts = (*entry.checkups.warnings, *(posterior.convergence.warnings if posterior.convergence else ()))
     return Fitted(study, start, tuple(f"{entry.name}: {text}" for text in doubts))

@@ -34,8 +34,9 @@ def _title(ax: "Axes", source: str, facts: str) -> None:
 
 
 def checkups(frame: Any, source: str) -> "Axes":
-    """SOH against the first two clocks, with a line for each cell."""
-    clocks = [clock for clock in CLOCKS if clock in frame][:2]
+    """SOH against the first two clocks that advance, with a line for each cell."""
+    clocks = [clock for clock in CLOCKS if clock in frame]
+    clocks = ([clock for clock in clocks if frame[clock].any()] or clocks)[:2]
     names, cell = np.unique(frame["cell"].to_numpy(str), return_inverse=True)
     few = len(names) <= len(COLOURS)
     axes = new_figure((4.0 + 3.0 * len(clocks), 4.2)).subplots(1, len(clocks), sharey=True, squeeze=False)[0]

@@ -7,8 +7,9 @@ import pytest
 from handmade import handmade
 from pytest import approx
 
-from bayesage import InputError, rank_fleet
+from bayesage import InputError, load, rank_fleet, read_checkups
 from bayesage.decisions.fleet import ranking, service
+from bayesage.forecast.history import read_keeping
 
 STORED = handmade(storage=0.05, unknown=0.1, spread=0.15)
 DRIVEN = handmade(storage=0.0001, cycling=0.1, exponent=1.0, spread=0.15)
@@ -116,3 +117,18 @@ def test_claims_to_date_are_not_priced_again_and_the_rest_add_up_as_independent_
     assert rank_fleet(STORED, said, terms=terms).to_frame().query("claimed == 1").cell.tolist() == ["199"]
     with pytest.raises(InputError, match="claimed is 'maybe' for '198'"):
         rank_fleet(STORED, said.assign(claimed="maybe"), terms=terms)
+
+
+def test_a_noisy_history_without_times_is_not_charged_with_idle_time():
+    efc = np.array([0, 100, 200, 300])
+    lab = load("cui-pouch").predict(pd.DataFrame({"cell": "simulated", "efc": efc}))["soh_q50"].to_numpy()
+    history = pd.DataFrame({"cell": "simulated", "efc": efc, "soh": lab})
+    unit = rank_fleet("cui-pouch", history, reading_noise=0.03, reading_offset=0.03).to_frame().iloc[0]
+    assert unit["soh_q50"] == approx(lab[-1], abs=0.004) and unit["age_years"] == approx(300 / 365.25)
+
+
+def test_a_further_column_with_gaps_is_not_taken_for_an_absent_one():
+    histories = stored({"a": 1.0, "b": 1.1})
+    assert "lot" not in read_keeping(read_checkups, histories, None, ["lot"]).frame
+    with pytest.raises(InputError, match="'b' has no lot"):
+        read_keeping(read_checkups, histories.assign(lot=[1.0] * 5 + [None] * 5), None, ["lot"])

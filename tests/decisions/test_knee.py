@@ -77,3 +77,11 @@ def test_the_flag(run):
     use = ("forecast", "sony-lfp", "--efc-per-day", 1, "--years", 20, "--draws", 400, "--json")
     learnt, none = (json.loads(run(*use, *flags).out) for flags in ((), ("--knee", "none")))
     assert none["knee_probability"] == 0 < learnt["knee_probability"]
+
+
+def test_only_cycling_brings_out_a_knee():
+    def cost(**use):
+        learnt, none = (bayesage.load("nmc").forecast(years=20, knee=k, draws=200, **use) for k in ("learnt", "none"))
+        return (none.paths - learnt.paths).mean()
+
+    assert 0 == cost(temperature_c=45, efc_per_day=0) < cost(temperature_c=25, efc_per_day=0.05)

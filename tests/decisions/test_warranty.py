@@ -217,7 +217,7 @@ def test_an_example_is_priced_by_its_name_in_a_stated_climate(run, tmp_path, mon
 
     mild, hot, by_file = priced(), priced("--temperature-c", 55), priced("--climate", "hot.csv")
     assert mild["knee"]["choice"] == "learnt"
-    assert "example terms" in str(mild["notes"]) and "--climate) replaces" in str(by_file["notes"])
+    assert "car is an example" in str(mild["notes"]) and "--climate) replaces" in str(by_file["notes"])
     assert (
         mild["claim_probability"] + 0.2
         < hot["claim_probability"]

@@ -45,9 +45,8 @@ def test_far_from_the_data_the_median_follows_the_law_and_paths_stay_plausible(s
     forecast = stored_fit.forecast(temperature_c=30, soc_mean=0.5, years=30)
     end, truth = forecast.to_frame().iloc[-1], true_soh(cells.TRUTH, days=30 * 365.25, temperature_c=30)
     assert end.soh_q50 == pytest.approx(truth, abs=0.04)
-    assert end.soh_q05 < truth - 0.3 < end.soh_q25 < truth < end.soh_q95 < 0.93, "the lower tail is the unseen knee's"
-    smooth = stored_fit.forecast(temperature_c=30, soc_mean=0.5, years=30, knee="none").to_frame().iloc[-1]
-    assert truth - 0.3 < smooth.soh_q05 < truth
+    assert truth - 0.3 < end.soh_q05 < truth < end.soh_q95 < 0.93
+    assert "taken as stored" in str(stored_fit.notes) and "unseen_knee_onset" not in stored_fit.to_frame().index
     assert 0 <= forecast.paths.min() <= forecast.paths.max() < 1.02
     assert (forecast.paths - np.minimum.accumulate(forecast.paths, axis=1)).max() < 0.01
 

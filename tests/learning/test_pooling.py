@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -85,6 +87,18 @@ def test_chemistry_acts_only_where_held_out_studies_show_that_it_helps():
     assert prior_of(mixed.of_chemistry("lfp")) == prior_of(mixed)
     with pytest.raises(InputError, match="lfp, nmc"):
         apart.of_chemistry("lead")
+
+
+def test_the_rate_of_charge_acts_only_where_held_out_studies_show_that_it_helps():
+    def at(rates, c_charge):
+        priors = learnt([1.0, 1.1, 0.9, 1.2, -1.0, -1.1, -0.9, -1.2])
+        studies = {name: replace(s, c_charge=c) for (name, s), c in zip(priors.studies.items(), rates, strict=True)}
+        return replace(priors, studies=studies).applied(priors.start, "cycled", 0.1, c_charge)["soc_slope"]
+
+    apart, mixed = [0.3] * 4 + [3.0] * 4, [0.3, 3.0] * 4
+    assert at(apart, 0.3).mean > 0.8 > -0.8 > at(apart, 3.0).mean and at(apart, 1.0).sd < at(apart, None).sd
+    assert at(apart, 20.0).sd > at(apart, 1.0).sd
+    assert at(mixed, 0.3) == at(mixed, 3.0) == at(apart, None)
 
 
 def with_covers(covers):

@@ -29,9 +29,11 @@ def examples() -> dict[str, Path]:
     return {path.stem: path for path in sorted((DATA / "terms").glob("*.toml"))}
 
 
-def example_named(source: TomlSource) -> Path | None:
-    """A file of the user's own comes first."""
-    return None if isinstance(source, Mapping) or isfile(source) else examples().get(fspath(source))
+def _contents(source: str | PathLike[str]) -> tuple[dict[str, Any], tuple[str, ...]]:
+    """Of the user's own file, or else of the example of that name, with a note that says so."""
+    if isfile(source) or (name := fspath(source)) not in examples():
+        return read_toml(source), ()
+    return read_toml(examples()[name]), (f"{name} is an example. `bayesage terms {name}` prints it, to read and edit.",)
 
 
 def _plain(value: Any) -> Any:
@@ -51,13 +53,15 @@ class Section(Fields):
 
     folder: Path = Path()
     outer: Collection[str] = ()
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def read(cls, source: TomlSource, what: str, keys: Collection[str]) -> "Section":
         if isinstance(source, Mapping):
             top = cls(_plain(source), what, outer=keys)
         elif isinstance(source, str | PathLike):
-            top = cls(read_toml(example_named(source) or source), str(source), folder=Path(source).parent, outer=keys)
+            values, notes = _contents(source)
+            top = cls(values, str(source), folder=Path(source).parent, outer=keys, notes=notes)
         else:
             raise InputError(f"{what} is a {type(source).__name__}; give the path of a TOML file, or a dict.")
         if top.values.get("format_version", 1) != 1:
@@ -189,4 +193,4 @@ def files_of(source: str | PathLike[str]) -> list[Path]:
             return [name for item in value for name in named(item)]
         return [value] if key in ("profile", "climate") and isinstance(value, str) else []
 
-    return [Path(source), *(Path(source).parent / name for name in named(read_toml(example_named(source) or source)))]
+    return [Path(source), *(Path(source).parent / name for name in named(_contents(source)[0]))]

@@ -81,6 +81,7 @@ def plan_tests(
     tables, eol = top.tables("test", needed=True), top.fraction("eol", 0.8)
     candidates = dict(zip(names_of(tables, "test"), map(_groups, tables), strict=True))
     sampler = Sampler.of(model, draws, seed, top.factors(), top.knee(knee))
+    sampler.remarks.notes.extend(top.notes)
     noise = _noise(sampler, top)
     life, use = _life_in_use(sampler, top, eol)
     now, median, rows = width(life), float(np.median(life)), []

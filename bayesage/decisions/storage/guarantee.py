@@ -109,6 +109,7 @@ def storage_guarantee(
     """
     stated = read_storage_terms(terms, knee)
     sampler = Sampler.of(model, DRAWS if draws is None else draws, seed, stated.factors, stated.knee)
+    sampler.remarks.notes.extend(stated.notes)
     years = np.arange(stated.years + 1.0)
     days = DAYS_PER_YEAR * (np.union1d(years, _EARLY_YEARS) if stated.replace_at else years)
     exposed = sampler.expose(stated.use, days, where=f"{stated.where}: [usage]: ")

@@ -38,6 +38,7 @@ class StorageTerms:
     use: tuple[Use, ...]
     factors: Mapping[str, str | float] | None
     knee: Knee | None
+    notes: tuple[str, ...]
 
     @property
     def years(self) -> int:
@@ -65,6 +66,7 @@ def read_storage_terms(source: TomlSource, knee: Knee | None = None) -> StorageT
         usage.refuse("share", "1, or left out: a storage system has one use")
     return StorageTerms(
         where=top.where,
+        notes=top.notes,
         guaranteed_kwh=guaranteed,
         additions=tuple(additions),
         damages_per_kwh=top.optional("damages_per_kwh", 0, 1e15),

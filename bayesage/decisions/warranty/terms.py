@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesage.decisions.common.section import Section, TomlSource, example_named, names_of
+from bayesage.decisions.common.section import Section, TomlSource, names_of
 from bayesage.decisions.packs.layout import Pack
 from bayesage.forecast.knee import Knee
 from bayesage.usage.use import Use, flag
@@ -100,8 +100,7 @@ def read_terms(source: TomlSource, knee: Knee | None = None, *, whole_fleet: boo
     if len(sales) and abs(sales.sum() - 1) > 2e-3 and sales.sum() != units:
         raise top.fail(f"sales adds up to {sales.sum():,.10g}; give shares that add up to 1, or counts to units.")
     notes += [f"{key} is not given, so it is 1." for key in ("units", "cost_per_claim") if key not in top.values]
-    if example_named(source):
-        notes.append(f"These are example terms. `bayesage terms {source}` prints them, to read and to edit.")
+    notes += top.notes
     confidence = top.fraction("confidence", 0.95)
     if confidence < 0.5:
         top.refuse("confidence", "at least 0.5: write 0.95 for a reserve that is enough 19 times in 20")

@@ -205,38 +205,39 @@ class Ensemble:
     ) -> Paths:
         """Paths of many units at once. The exposure is one for all or ``[unit, interval]``, and so are the ``axes``
         of the further factors and the random numbers of the ``cells``. The first of the ``seeds`` is the shared one."""
-        if not self.supplement:
-            return self._run(exposure, axes, cells, readings, seeds, measured)
-        seen, unseen = split(self.tested, exposure)
-        if not (np.any(unseen.storage.step) or np.any(unseen.cycling.step)):
-            return self._run(seen, axes, cells, readings, seeds, measured)
+        seen, unseen = split(self.tested, exposure) if self.supplement else (exposure, None)
+        of_law = self._paced_loss(seen, axes)
+        if not (self.supplement and unseen and (np.any(unseen.storage.step) or np.any(unseen.cycling.step))):
+            return self._run(seen, of_law, axes, cells, readings, seeds, measured)
         prior, apart = self.supplement.prior, [seeds[0] + 1, *seeds[1:]]
-        of_prior = prior.cells(cells.weights.shape[1], apart[0], apart[2])
+        of_prior, other_cells = prior.slow_loss(unseen), prior.cells(cells.weights.shape[1], apart[0], apart[2])
         told, scale = None, readings.scale if readings else 1.0
         if readings:
-            usual = self.slow_loss(seen).total, prior.slow_loss(unseen).total
             initial = float(np.median(self.effects.initial)) if self.effects else 1.0
-            readings, told = apportioned(readings, initial, *usual)
-        added = prior.run(unseen, axes[:, :0], of_prior, told, apart, None)
-        own, loss = self._run(seen, axes, cells, readings, seeds, measured), (1 - added.soh) * scale
+            readings, told = apportioned(readings, initial, of_law.total, of_prior.total)
+        added = prior._run(unseen, of_prior, axes[:, :0], other_cells, told, apart, None)
+        own, loss = self._run(seen, of_law, axes, cells, readings, seeds, measured), (1 - added.soh) * scale
         own_part, added_part = (np.abs(part.mean(axis=1, keepdims=True)) for part in (1 - own.soh, loss))
         stored = own_part * own.storage_share + added_part * added.storage_share
         share = stored / np.maximum(own_part + added_part, 1e-300)
         return Paths(np.maximum(own.soh - loss, self.floor), own.past_knee | added.past_knee, share)
 
+    def _paced_loss(self, exposure: Exposure, axes: np.ndarray) -> Loss:
+        if self.law.check:
+            self.law.check(exposure, {name: values[0] for name, values in self.coefficients.items()})
+        pace = self.pace(axes)
+        return self.slow_loss(exposure, pace[:, 0, 0] if pace is not None and len(axes) == 1 else pace)
+
     def _run(
         self,
         exposure: Exposure,
+        loss: Loss,
         axes: np.ndarray,
         cells: Cells,
         readings: Readings | None,
         seeds: list[int],
         measured: Measured,
     ) -> Paths:
-        if self.law.check:
-            self.law.check(exposure, {name: values[0] for name, values in self.coefficients.items()})
-        pace = self.pace(axes)
-        loss = self.slow_loss(exposure, pace[:, 0, 0] if pace is not None and len(axes) == 1 else pace)
         later = self.later(axes)
         shape = fitted_knee(self.law, {name: v[:, None, None] for name, v in self.coefficients.items()}, later)
         cells, random = (cells.typical(), None) if self.quiet else (cells, np.random.default_rng(seeds))

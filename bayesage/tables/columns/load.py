@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from bayesage.errors import InputError
+from bayesage.errors import AbsentColumnError, InputError
 from bayesage.tables.columns import calendar
 from bayesage.tables.columns.dialects import adapt
 from bayesage.tables.columns.extract import Extraction, is_text
@@ -145,7 +145,7 @@ def check_options_used(frame: pd.DataFrame, table: Table, kind: Kind, reading: R
     """Refuse an option that names a column which no table has, since it is probably mistyped."""
 
     def missing(flag: str, header: object) -> InputError:
-        return reading.error(f"no column {quote(header)}, which {flag} names. {table.describe()}")
+        return AbsentColumnError(f"{reading.name}: no column {quote(header)}, which {flag} names. {table.describe()}")
 
     for name, header in reading.options.columns.items():
         # The same options serve a query and its history, and one of them may be in our names already.
