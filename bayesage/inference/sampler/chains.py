@@ -167,23 +167,29 @@ def sample(
             runner.adapt_mass_matrix(runner.run(count, tune=True)[:, count // 4 :])
         runner.run(_WARM_UP[-1], tune=True)
 
-        stage("sampling", draws or _FIRST_DRAWS)
-        rows = runner.run(draws or _FIRST_DRAWS)
+        def until_mixed(rows: np.ndarray, result: Draws) -> tuple[np.ndarray, Draws]:
+            while not (draws or result.convergence.mixed or rows.shape[1] >= _MOST_DRAWS or runner.steps > _MOST_STEPS):
+                stage("sampling more", _MORE_DRAWS)
+                rows = np.concatenate([rows, runner.run(_MORE_DRAWS)], axis=1)
+                result = _judged(rows, named)
+            return rows, result
+
+        stage("sampling", count := draws or _FIRST_DRAWS)
+        rows = runner.run(count)
         result = _judged(rows, named)
-        for acceptance in () if rows.shape[1] < _FIRST_DRAWS else _TARGETS[1:]:
-            sound = result.convergence.smooth and result.convergence.r_hat < _FAR_FROM_MIXED
-            if sound or runner.steps > _MOST_STEPS / 2:
+        for acceptance in () if count < _FIRST_DRAWS else _TARGETS[1:]:
+            if result.convergence.smooth and result.convergence.r_hat < _FAR_FROM_MIXED:
+                rows, result = until_mixed(rows, result)
+                if result.convergence.smooth and (draws or result.convergence.mixed):
+                    break
+            if runner.steps > _MOST_STEPS / 2:
                 break
             # This posterior is a hard one: treat those draws as more of it, and go on by NUTS in smaller steps.
-            stage("sampling again", _WARM_UP[1] + rows.shape[1])
+            stage("sampling again", _WARM_UP[1] + count)
             runner.advance = target.transition("NUTS", data)
             runner.adapt_mass_matrix(rows)
             runner.acceptance = acceptance
             runner.run(_WARM_UP[1], tune=True)
-            rows = runner.run(rows.shape[1])
+            rows = runner.run(count)
             result = _judged(rows, named)
-        while not (draws or result.convergence.mixed or rows.shape[1] >= _MOST_DRAWS or runner.steps > _MOST_STEPS):
-            stage("sampling more", _MORE_DRAWS)
-            rows = np.concatenate([rows, runner.run(_MORE_DRAWS)], axis=1)
-            result = _judged(rows, named)
-    return result
+        return until_mixed(rows, result)[1]
