@@ -26,7 +26,7 @@ def test_the_default_fit_converges_and_recovers_the_truth(stored_fit):
     assert (stored_fit.law, stored_fit.warnings) == ("power", ())
     assert stored_fit.convergence.r_hat <= 1.01
     assert min(stored_fit.convergence.ess, stored_fit.convergence.tail_ess) >= 400
-    assert {"cell_size", "common_shape", "length[soc_mean]", "unseen_knee_onset"} <= set(stored_fit.idata.posterior)
+    assert {"cell_size", "common_shape", "length[soc_mean]", "date_error"} <= set(stored_fit.idata.posterior)
     frame = stored_fit.to_frame()
     for name, widest in [
         ("time_exponent", 0.25),

@@ -127,6 +127,9 @@ def test_the_verdict_follows_the_nearest_record(covers, reach, verdict):
     assert f"held {100 * np.mean(covers):.0f} %" in str(record) and ("Too few studies" in str(record)) == (reach == 7)
 
 
-def test_a_shorter_test_gets_its_own_record_and_a_few_studies_make_none():
+def test_a_shorter_test_gets_its_own_record_and_few_studies_or_another_kind_pass_nothing():
     assert track_record(with_covers([0.9] * 4), "cycled", 0.012, 10).verdict == "fail"
-    assert track_record(with_covers([0.9] * 3), "cycled", 0.05, 3) is None
+    few = track_record(with_covers([0.9] * 3), "cycled", 0.05, 3)
+    assert few.verdict == "caution" and "only 3 studies of cycled cells" in str(few)
+    assert track_record(with_covers([0.9]), "cycled", 0.05, 3) is None
+    assert track_record(with_covers([0.9] * 9), "stored", 0.05, 3) is None

@@ -112,6 +112,9 @@ def soh_paths(
     if readings is None:
         scale, since = np.sqrt(factor)[:, None], np.zeros((1, 1), int)
         weights = scale * own_sd * cells.weights
+        if effects.anchored and not measured:
+            # The offset is then the error of a first measurement, which is no part of a new cell's true SOH.
+            weights[..., -1] = 0.0
     else:
         expected = add_departure(law, departure + on_dates, typical, warp)
         misses = _misses(expected, readings, typical, warp, initial, fitted)

@@ -77,12 +77,11 @@ def _of_part(ensemble: Ensemble, one: Drawn, exposure: Exposure, peak: Any) -> t
 
     totals = effects.time_scale.totals(exposure, jnp)
     (age,), site = effects.time_scale.locate(totals, one.axes, jnp)
-    weights, offset = one.cell.weights[0, :-1], one.cell.weights[0, -1]
+    weights, offset = one.cell.weights[0, :-1], one.cell.weights[0, -1] * (not effects.anchored)
     at_knots = law_error(effects, one.shared, site, xp=jnp)[0] + weights @ effects.cell.shapes
     typical = effects.time_scale.typical_loss(age, jnp)
     departure = typical * jnp.interp(log_age(age, jnp), log_age(effects.knots), at_knots)
-    departure += ((age > 0) | (not effects.anchored)) * offset
-    slow = add_departure(slow, departure, typical, one.shared.warp, jnp)
+    slow = add_departure(slow, departure + offset, typical, one.shared.warp, jnp)
 
     unseen = None
     if knee := effects.knee:
