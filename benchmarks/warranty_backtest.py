@@ -17,6 +17,9 @@ import pandas as pd
 import bayesage
 
 FLOOR, SHARES = 0.8, (0.1, 0.5, 0.9)
+
+# Cycles a day at 1C. A slower pace would add the storage loss of idle time that these cells never had.
+UNRESTED = 12.0
 STRESSES = ("temperature_c", "dod", "c_charge", "c_discharge")
 
 
@@ -33,9 +36,9 @@ def lives(cells: pd.DataFrame, clock: str, floor: float = FLOOR) -> pd.DataFrame
 
 
 def usages(fleet: pd.DataFrame) -> list[dict]:
-    """Each condition's stress and planned pace. Without times, a cycle a day makes a day of each cycle."""
+    """Each condition's stress and planned pace. Cells without times are cycled with no rest, as in their test."""
     if "days" not in fleet:
-        return [{"efc_per_day": 1.0}]
+        return [{"efc_per_day": UNRESTED}]
     last = fleet.groupby("cell").last()
     return [
         {
@@ -56,7 +59,8 @@ def backtest(table: pd.DataFrame, split_by: str, fold: int, **options: object) -
     known = unseen[np.isfinite(unseen["life"]) | (unseen["seen"] >= ages[-1])]
     rows = []
     for age in ages:
-        terms = {"years": age / 365.25, "floor": FLOOR, "units": len(known), "cost_per_claim": 1}
+        days = age if clock == "days" else age / UNRESTED
+        terms = {"years": days / 365.25, "floor": FLOOR, "units": len(known), "cost_per_claim": 1}
         result = bayesage.warranty(fit, terms | {"usage": usages(table[table["cell"].isin(known.index)])}, draws=1000)
         band = {name: result.claims[name] / len(known) for name in ("q05", "q95")}
         row = {"fold": fold, "term": f"{age:.0f} {clock}", "cells": len(known), "left_out": len(unseen) - len(known)}
