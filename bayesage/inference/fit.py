@@ -17,8 +17,7 @@ from bayesage.inference.replicates import replicates
 from bayesage.inference.sampler.convergence import Convergence
 from bayesage.inference.sampler.versions import as_arviz
 from bayesage.inference.storing import arviz_groups, write_fit
-from bayesage.model.data.design import design_of
-from bayesage.model.data.knees import knees_of
+from bayesage.model.data.knees import design_to_fit, knees_of
 from bayesage.model.layout import layout_of
 from bayesage.model.likelihood import Likelihood
 from bayesage.model.paths.ensemble import Ensemble
@@ -57,7 +56,7 @@ class Fit(Model):
         from bayesage.model.pymc_model import pymc_model
 
         record, ensemble = self._record, self._ensemble
-        design, lender = design_of(self.data, ensemble.scope, record.source), record.lender
+        design, lender = design_to_fit(self.data, ensemble.scope, record.source), record.lender
         layout = layout_of(design, lender.frame(design) if lender else None)
         knees = knees_of(self.data, layout.design)
         specification = Specification.of(ensemble.law, layout, record.scales, knees).having(record.priors)

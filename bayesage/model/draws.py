@@ -17,7 +17,7 @@ from bayesage.model.paths.ensemble import Ensemble
 from bayesage.model.priors import KNEE, KNEE_SLOPES, length_names
 from bayesage.model.shapes import SHARED
 from bayesage.model.specification import Specification
-from bayesage.model.unseen_knee import LEAST_LOSS, REACHED_BY, UnseenKnee
+from bayesage.model.unseen_knee import LEAST_LOSS, UnseenKnee
 from bayesage.model.variances import NEARBY, cell_shapes, noise_variances, shared_sd
 from bayesage.runtime import compile_in_background, cores, double_precision
 
@@ -95,7 +95,7 @@ def _columns(parameters: Mapping[str, np.ndarray], names: Any) -> np.ndarray:
 
 def _unseen_knee(specification: Specification, parameters: Mapping[str, np.ndarray]) -> UnseenKnee:
     onset, spread, steepness = (np.array(parameters[name]) for name in KNEE)
-    reach = max(float(np.quantile(specification.layout.design.final_loss, REACHED_BY)), LEAST_LOSS)
+    reach = specification.layout.design.reach
     reach = max(reach, specification.inherited.reach) if specification.inherited else reach
     slopes = _columns(parameters, KNEE_SLOPES)
     return UnseenKnee(onset, spread, steepness, slopes, reach, LEAST_LOSS, specification.layout.tested_share)

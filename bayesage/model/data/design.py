@@ -12,6 +12,7 @@ from bayesage.model.data.clocks import ages_of, stress_of
 from bayesage.model.data.factors import factor_axes, is_categorical
 from bayesage.model.data.readings import ends, evenly, is_reference, spikes
 from bayesage.model.data.scope import Scope
+from bayesage.model.unseen_knee import LEAST_LOSS, REACHED_BY
 from bayesage.units import CYCLE_CLOCKS, NEUTRAL_STRESS, STRESSES
 
 # Neighbouring check-ups of a cell say much the same, and the work grows with the cube of their number.
@@ -54,6 +55,11 @@ class Design:
     @property
     def final_loss(self) -> np.ndarray:
         return self.initial_soh - self.soh[np.arange(len(self.cells)), self.used.sum(axis=1) - 1]
+
+    @property
+    def reach(self) -> float:
+        """The loss that the tests cover."""
+        return max(float(np.quantile(self.final_loss, REACHED_BY)), LEAST_LOSS)
 
 
 def _factor_spans(frame: pd.DataFrame, names: Sequence[str], source: str) -> dict[str, tuple]:
@@ -172,7 +178,8 @@ def _padded(values: np.ndarray, cell: np.ndarray, fill: float | None = None) -> 
     return padded if fill is None else np.where(place < count[:, None], padded, fill)
 
 
-def design_of(frame: pd.DataFrame, scope: Scope, source: str) -> Design:
+def design_of(frame: pd.DataFrame, scope: Scope, source: str, skipped: np.ndarray | None = None) -> Design:
+    """Rows that are ``skipped`` count toward the scope, but are not fitted."""
     days, cycling = ages_of(scope, frame)
     age, soh = days + cycling, frame["soh"].to_numpy(float)
     days, cycling = days * scope.sees_storage, cycling * scope.sees_cycling
@@ -184,6 +191,7 @@ def design_of(frame: pd.DataFrame, scope: Scope, source: str) -> Design:
     resolution = _resolution(frame)
     outlier = spikes(soh, cell, step=resolution)
     informative = ~outlier & ~(reference & (reference.sum() > half)) & ~(anchored & (age == 0))
+    informative &= True if skipped is None else ~skipped
     if informative.sum() < 2 or not (days + cycling)[informative].any():
         raise InputError(
             f"{source}: there are fewer than two check-ups after the first, too few to show a trend. Add more, or "

@@ -1,13 +1,14 @@
 """Which cells show a knee in their own check-ups: a rate of fade that rises severalfold and stays so."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from bayesage.model.data.clocks import ages_of
-from bayesage.model.data.design import Design
+from bayesage.model.data.design import Design, design_of
 from bayesage.model.data.readings import evenly
+from bayesage.model.data.scope import Scope
 from bayesage.model.unseen_knee import LEAST_LOSS
 
 # A knee makes the fade this many times as fast, and has cost this much capacity by the last check-up.
@@ -78,5 +79,29 @@ def knees_of(frame: pd.DataFrame, design: Design) -> Knees:
     onset, steepness = np.array([find_knee(age[places[cell]], loss[places[cell]]) for cell in design.cells]).T
     # A cell that was stored among cycled ones could not have shown a knee.
     at_risk = np.array([age[places[cell]].any() for cell in design.cells])
-    limit = np.maximum(at_risk * _CLEAR_SHARE * design.final_loss - _CLEAR_MARGIN, LEAST_LOSS)
+    final = np.array([loss[places[cell][-1]] for cell in design.cells])
+    limit = np.maximum(at_risk * _CLEAR_SHARE * final - _CLEAR_MARGIN, LEAST_LOSS)
     return Knees(onset, steepness, np.fmax(limit, onset + _CLEAR_MARGIN))
+
+
+def design_to_fit(frame: pd.DataFrame, scope: Scope, source: str) -> Design:
+    """The design, less the last check-ups of each cell that lie past both its own knee and the tests' reach.
+
+    The unseen knee describes those. If the law had to as well, a few collapses would bend it for every other cell.
+    Every law is given the same check-ups, so that their likelihoods can be compared.
+    """
+    whole = design_of(frame, scope, source)
+    knees = knees_of(frame, whole)
+    if knees.common or scope.kind == "stored":
+        return whole
+    limit = frame["cell"].map(dict(zip(whole.cells, np.maximum(knees.onset, whole.reach), strict=True)))
+    beyond = (whole.initial_soh - frame["soh"] > limit.astype(float)) | (whole.outlier & limit.notna())
+    collapsed = beyond[::-1].groupby(frame["cell"]).cummin()[::-1].to_numpy() & ~whole.outlier
+    if not collapsed.any():
+        return whole
+    design = design_of(frame, scope, source, collapsed)
+    note = (
+        f"{collapsed.sum():,} of the check-ups lie past their cell's knee and below SOH "
+        f"{whole.initial_soh - whole.reach:.2f}. They tell of the knee, and the law is not fitted to them."
+    )
+    return replace(design, notes=(*design.notes, note))
