@@ -19,9 +19,9 @@ def _softplus(u: Any, xp: Any) -> Any:
     return jax.nn.softplus(u) if xp is jnp else np.maximum(u, 0) + np.log1p(np.exp(-np.minimum(np.abs(u), 30)))
 
 
-def bend(slow: Any, onset: Any, width: Any, steepness: Any, xp: Any = jnp) -> Any:
-    """The loss that the knee adds to a slow loss."""
-    start = -onset / width - xp.log(steepness)
+def bend(slow: Any, onset: Any, width: Any, steepness: Any, xp: Any = jnp, since: Any = 0.0) -> Any:
+    """The loss that the knee adds to a slow loss, where both are counted ``since`` an earlier slow loss."""
+    start = (since - onset) / width - xp.log(steepness)
     return steepness * width * (_softplus(slow / width + start, xp) - _softplus(start, xp))
 
 

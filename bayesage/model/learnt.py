@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -113,7 +114,7 @@ class LearntPriors:
 
     def following_rate(self, names: Sequence[str]) -> list[str]:
         """Those of the named priors on which the rate of charge acts."""
-        return [name for name in names if self._showing(name) and self._rate_helps(name)]
+        return [name for name in names if name in self._moved_by_rate]
 
     def _showing(self, name: str) -> list[Study]:
         return [study for study in self.studies.values() if name in study.posteriors]
@@ -136,18 +137,20 @@ class LearntPriors:
         weights = [self._weights(name, study.kind, study.chemistry if by_chemistry else None) for study in studies]
         return self._likelihoods(name).log_score(others * weights, self._rates(name) * by_rate)
 
-    def _rate_helps(self, name: str) -> bool:
-        return self._held_out_score(name, False, True) - self._held_out_score(name, False, False) > _HELPS
+    @cached_property
+    def _moved_by_rate(self) -> set[str]:
+        score, shown = self._held_out_score, filter(self._showing, self.start)
+        return {name for name in shown if score(name, False, True) - score(name, False, False) > _HELPS}
 
     def _chemistry_helps(self, name: str) -> bool:
         if not self.chemistry:
             return False
-        by_rate = self._rate_helps(name)
+        by_rate = name in self._moved_by_rate
         return self._held_out_score(name, True, by_rate) - self._held_out_score(name, False, by_rate) > _HELPS
 
     def _pooled(self, name: str, kind: Kind, c_charge: float | None) -> Prior:
         weights = self._weights(name, kind, self.chemistry if self._chemistry_helps(name) else None)
-        by_rate = c_charge is not None and self._rate_helps(name)
+        by_rate = c_charge is not None and name in self._moved_by_rate
         mean, variance = self._likelihoods(name).pooled(
             weights, self._rates(name) * by_rate, _rate_axis(c_charge) * by_rate
         )

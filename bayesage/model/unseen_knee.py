@@ -8,7 +8,7 @@ which is 1 for a cell that is cycled as hard as in the tests, and 0 in storage.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.special
@@ -61,12 +61,29 @@ def onset_beyond(
     return xp.maximum(xp.exp(log_median + spread * later), survived)
 
 
-def knee_loss(slow: Any, survived: Any, onset: Any, steepness: Any, xp: Any = np) -> Any:
-    """The loss that the knee adds, which is nothing up to the loss that the cell has ``survived``.
+def _shape(onset: Any, steepness: Any) -> tuple[Any, Any, Any]:
+    return onset / CORNER, WIDTH * onset / CORNER, steepness
 
-    It is the bend of `power-knee`. The cell may be in its first part already, and goes on from there at its own rate.
+
+class CellKnee(NamedTuple):
+    """The knee of a cell that has ``survived`` some loss without it.
+
+    It is the bend of `power-knee`. The cell may be in its first part already, and goes on from there at its own rate:
+    ``start`` and ``slope`` are what `unbend` gives for the loss survived.
     """
-    shape = onset / CORNER, WIDTH * onset / CORNER, steepness
-    start, slope = unbend(survived, *shape, xp)
-    further = xp.maximum(slow - survived, 0.0)
-    return (slope - 1) * further + bend(start + slope * further, *shape, xp) - bend(start, *shape, xp)
+
+    survived: Any
+    onset: Any
+    steepness: Any
+    share: Any
+    start: Any
+    slope: Any
+
+    @classmethod
+    def of(cls, survived: Any, onset: Any, steepness: Any, share: Any = 1.0, xp: Any = np) -> "CellKnee":
+        return cls(survived, onset, steepness, share, *unbend(survived, *_shape(onset, steepness), xp))
+
+    def loss(self, slow: Any, xp: Any = np) -> Any:
+        """What the knee adds to a slow loss, which is nothing up to the loss survived."""
+        further, shape = xp.maximum(slow - self.survived, 0.0), _shape(self.onset, self.steepness)
+        return self.share * ((self.slope - 1) * further + bend(self.slope * further, *shape, xp, self.start))

@@ -1,8 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 
-from bayesage.model.data.knees import find_knee
-from bayesage.model.unseen_knee import knee_loss
+from bayesage.model.data.design import scope_of
+from bayesage.model.data.knees import design_to_fit, find_knee, knees_of
+from bayesage.model.unseen_knee import CellKnee
 
 AGE = np.linspace(0, 1000, 21)
 
@@ -30,10 +32,33 @@ def test_other_shapes_are_no_knee(loss):
 @pytest.mark.parametrize("steepness", [6.0, 12.0])
 def test_an_unseen_knee_is_found_again_where_the_model_put_it(steepness):
     age = np.linspace(0, 1, 200)
-    loss = 0.3 * age**0.8 + knee_loss(0.3 * age**0.8, 0.02, 0.15, steepness)
+    loss = 0.3 * age**0.8 + CellKnee.of(0.02, 0.15, steepness).loss(0.3 * age**0.8)
     assert find_knee(age[loss < 0.3], loss[loss < 0.3])[0] == pytest.approx(0.15, rel=0.12)
 
 
 def test_an_unseen_knee_leaves_no_kink_where_the_tests_end():
-    added = knee_loss(np.array([0.05, 0.14, 0.1401, 0.16]), 0.14, 0.15, 10.0)
+    added = CellKnee.of(0.14, 0.15, 10.0).loss(np.array([0.05, 0.14, 0.1401, 0.16]))
     assert added[:3] == pytest.approx(0, abs=1e-6) and added[3] > 1e-3
+
+
+def simulated(collapsing, clock="efc"):
+    """Ten cells that lose 11 to 20 points, of which the first few collapse on the way."""
+    age = AGE[::2]
+    curves = [1e-5 * (11 + n) * age + (n < collapsing) * 1.5e-3 * np.maximum(age - 700, 0) for n in range(10)]
+    tables = [pd.DataFrame({"cell": str(n), clock: age, "soh": 1 - loss}) for n, loss in enumerate(curves)]
+    frame = pd.concat(tables, ignore_index=True)
+    return frame, design_to_fit(frame, scope_of(frame, None, ("days", "efc"), (), "t")[0], "t")
+
+
+def test_a_rare_collapse_tells_of_the_knee_and_not_of_the_law():
+    frame, design = simulated(collapsing=1)
+    assert design.used.sum(axis=1).tolist() == [7] + [10] * 9
+    assert "3 of the check-ups lie past their cell's knee and below SOH 0.81" in design.notes[-1]
+    assert design.scope.min_soh == frame["soh"].min() and not design.outlier.any()
+    knees = knees_of(frame, design)
+    assert knees.seen.tolist() == [True] + [False] * 9 and knees.limit[0] > 0.4
+
+
+@pytest.mark.parametrize(("collapsing", "clock"), [(0, "efc"), (8, "efc"), (1, "days")])
+def test_every_check_up_is_fitted_where_there_is_no_unseen_knee_to_take_it(collapsing, clock):
+    assert simulated(collapsing, clock)[1].used.all()

@@ -56,6 +56,13 @@ def _losses(law: Law, other: str | None, exposure: Exposure, coefficients: Mappi
     return jax.vmap(one)(coefficients, pace)
 
 
+def _period(columns: list[np.ndarray]) -> int:
+    """After how many draws they all repeat, as those of `Ensemble.take` do."""
+    table = np.column_stack([np.reshape(values, (len(values), -1)) for values in columns])
+    again = np.flatnonzero((table[1:] == table[0]).all(axis=1)) + 1
+    return int(again[0]) if len(again) and np.array_equal(table[again[0] :], table[: -again[0]]) else len(table)
+
+
 class Supplement(NamedTuple):
     """The ``prior`` of the ageing that the ``tested`` scope lacks. Its loss is added to the model's, after any knee."""
 
@@ -191,8 +198,11 @@ class Ensemble:
 
     def slow_loss(self, exposure: Exposure, pace: np.ndarray | None = None) -> Loss:
         """The law's own loss before any knee of the model's, as ``[draw, unit, interval]``."""
-        parts = _losses(self.law, stand_in(self.law, self.tested), exposure, self.coefficients, pace)
-        return Loss(*(np.asarray(part).reshape(len(self), -1, part.shape[-1]) for part in parts))
+        distinct = _period([*self.coefficients.values(), *([] if pace is None else [pace])])
+        coefficients, pace = jax.tree.map(lambda values: values[:distinct], (dict(self.coefficients), pace))
+        parts = _losses(self.law, stand_in(self.law, self.tested), exposure, coefficients, pace)
+        index = np.arange(len(self)) % distinct
+        return Loss(*(np.asarray(part).reshape(distinct, -1, part.shape[-1])[index] for part in parts))
 
     def run(
         self,
@@ -205,12 +215,15 @@ class Ensemble:
     ) -> Paths:
         """Paths of many units at once. The exposure is one for all or ``[unit, interval]``, and so are the ``axes``
         of the further factors and the random numbers of the ``cells``. The first of the ``seeds`` is the shared one."""
-        seen, unseen = split(self.tested, exposure) if self.supplement else (exposure, None)
+        if not self.supplement:
+            return self._run(exposure, self._paced_loss(exposure, axes), axes, cells, readings, seeds, measured)
+        seen, unseen = split(self.tested, exposure)
         of_law = self._paced_loss(seen, axes)
-        if not (self.supplement and unseen and (np.any(unseen.storage.step) or np.any(unseen.cycling.step))):
+        if not (np.any(unseen.storage.step) or np.any(unseen.cycling.step)):
             return self._run(seen, of_law, axes, cells, readings, seeds, measured)
         prior, apart = self.supplement.prior, [seeds[0] + 1, *seeds[1:]]
-        of_prior, other_cells = prior.slow_loss(unseen), prior.cells(cells.weights.shape[1], apart[0], apart[2])
+        of_prior = prior._paced_loss(unseen, axes[:, :0])
+        other_cells = prior.cells(cells.weights.shape[1], apart[0], apart[2])
         told, scale = None, readings.scale if readings else 1.0
         if readings:
             initial = float(np.median(self.effects.initial)) if self.effects else 1.0

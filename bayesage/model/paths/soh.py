@@ -12,26 +12,36 @@ from bayesage.model.link import add_departure, departure_of, departure_slope
 from bayesage.model.paths.conditioning import CellPrior, Readings, condition
 from bayesage.model.paths.route import Route, by_unit
 from bayesage.model.paths.shared import Cells, Shared, cell_variance_factor, law_error, unseen_knee
-from bayesage.model.unseen_knee import knee_loss
+from bayesage.model.unseen_knee import CellKnee
 
 # Ten times the whole capacity: a law's loss beyond this tells nothing more, and could overflow.
 LARGEST_LOSS = 10.0
 
+# The parts of a cell's knee that depend on where in stress it is.
+_AT_ANCHORS = ("onset", "share", "start", "slope")
+
 # Noise on each reading apart, or one draw of it for all, which gives the same quantiles with less Monte Carlo ripple.
 Measured = Literal["each", "quantiles"] | None
 Knee = tuple[Any, Any, Any] | None
-Unseen = tuple[Any, Any, Any, Any] | None
 
 
-def with_knee(slow: Any, fitted: Knee, unseen: Unseen, xp: Any = np) -> tuple[Any, Any]:
-    """The whole loss, and whether it is past its knee. ``unseen`` holds the arguments of `knee_loss`, and a share."""
+def with_knee(slow: Any, fitted: Knee, unseen: CellKnee | None, xp: Any = np) -> tuple[Any, Any]:
+    """The whole loss, and whether it is past its knee."""
     if fitted:
         return slow + bend(slow, *fitted, xp), slow > fitted[0]
     if unseen:
-        survived, onset, steepness, share = unseen
-        loss = slow + share * knee_loss(slow, survived, onset, steepness, xp)
-        return loss, (loss > onset) & (share > 0)
+        loss = _with_late_knee(slow, unseen) if xp is np else slow + unseen.loss(slow, xp)
+        return loss, (loss > unseen.onset) & (unseen.share > 0)
     return slow, False
+
+
+def _with_late_knee(slow: np.ndarray, knee: CellKnee) -> np.ndarray:
+    """The knee is costly, so it is worked out only from the first interval at which any path can have one."""
+    loss = np.broadcast_to(slow, np.broadcast_shapes(slow.shape, np.shape(knee.start))).copy()
+    if len(felt := np.flatnonzero((slow > knee.survived).any(axis=(0, 1)))):
+        late = CellKnee(*(part[..., felt[0] :] if np.shape(part)[-1:] > (1,) else part for part in knee))
+        loss[..., felt[0] :] += late.loss(slow[..., felt[0] :])
+    return loss
 
 
 def _misses(path: np.ndarray, readings: Readings, typical: np.ndarray, warp: Any, initial: Any, knee: Knee) -> Any:
@@ -134,7 +144,8 @@ def soh_paths(
     if effects.knee:
         survived = _survived(effects, readings)
         onset, steepness = unseen_knee(shared, cells, route.sites, survived, later, scipy.special)
-        unseen = survived, route.along(onset), steepness, route.along(route.share[None])
+        unseen = CellKnee.of(survived, onset, steepness, route.share[None])
+        unseen = unseen._replace(**{name: route.along(getattr(unseen, name)) for name in _AT_ANCHORS})
     loss, past = with_knee(slow, fitted, unseen)
     start = np.minimum(weights[..., -1:], 0.0) if readings is None else np.minimum(np.median(loss[..., :1], axis=0), 0)
     true = initial - _lost_for_good(loss, start, since, effects.recovery)

@@ -17,7 +17,7 @@ from bayesage.model.paths.route import Route
 from bayesage.model.paths.shared import Cells, Shared, cell_variance_factor, law_error, unseen_knee
 from bayesage.model.paths.soh import LARGEST_LOSS, with_knee
 from bayesage.model.paths.unseen import split
-from bayesage.model.unseen_knee import cycled_share
+from bayesage.model.unseen_knee import CellKnee, cycled_share
 
 
 class Drawn(NamedTuple):
@@ -88,7 +88,7 @@ def _of_part(ensemble: Ensemble, one: Drawn, exposure: Exposure, peak: Any) -> t
         survived = max(knee.reach, knee.earliest)
         share = cycled_share(totals[0][0, 0], totals[1][0, 0], knee.tested_share, jnp)
         onset, steepness = unseen_knee(one.shared, one.cell, site[None], survived, one.later, jax.scipy.special, jnp)
-        unseen = survived, onset[0, 0], steepness[0, 0], share
+        unseen = CellKnee.of(survived, onset[0, 0], steepness[0, 0], share, jnp)
     loss = with_knee(slow, fitted, unseen, jnp)[0]
     peak = jnp.maximum(jnp.maximum(peak, loss), jnp.minimum(offset, 0.0) - effects.recovery)
     loss = jnp.where(loss >= peak - effects.recovery, loss, peak - effects.recovery)
