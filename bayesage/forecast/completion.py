@@ -34,8 +34,12 @@ def completed(model: AnyModel) -> AnyModel:
     ensemble = ensemble_of(model)
     if not (scope := _whole(ensemble.scope)) or not (prior := generic_of(model)):
         return model
-    # Storage brings out no knee, and the cycled cells' own is in the model.
-    prior = prior.without_unseen_knee() if scope.unseen == ("storage",) else prior
+    if scope.unseen == ("storage",):
+        # Storage brings out no knee, and the cycled cells' own is in the model.
+        prior = prior.without_unseen_knee()
+    else:
+        usual = {name: prior.scope.reference[name] for name in CYCLING_STRESSES}
+        scope = replace(scope, reference={**scope.reference, **usual})
     supplement = Supplement(prior.take(len(ensemble)), ensemble.scope)
     return replace(model, _ensemble=replace(ensemble, scope=scope, supplement=supplement))
 

@@ -114,9 +114,7 @@ def _to_fit(scope: Scope, use: Use, remarks: Remarks) -> dict[str, float]:
         name, value = "soc_mean", min(max(reference(scope, "soc_mean"), half), 1 - half)
     if abs(value - reference(scope, name)) < _OVERHANG:
         return {}
-    fault = (
-        f"With the tests' typical {name} of {reference(scope, name):.3g}, a cycle would not fit between empty and full"
-    )
+    fault = f"With the default {name} of {reference(scope, name):.3g}, a cycle would not fit between empty and full"
     if not acts(scope, name) or value < _OVERHANG:
         remarks.warnings.append(f"{fault}. Check the use, and state {flag(name)}.")
         return {}

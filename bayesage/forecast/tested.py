@@ -40,15 +40,20 @@ def _varied(scope: Scope, name: str) -> bool:
     return high - low > _SLACK[name]
 
 
+def _left_to_prior(scope: Scope, name: str) -> bool:
+    return ("cycling" in scope.unseen and name in CYCLING_STRESSES) or scope.unseen == AGEING
+
+
 def settle(
     scope: Scope, stated: Mapping[str, float], names: Sequence[str], cycles: bool, remarks: Remarks
 ) -> dict[str, float]:
     """A value for each of the named constant stresses: the stated one if the model can answer it, else the tests'."""
     values = {name: stated.get(name, reference(scope, name)) for name in names}
     matter = [name for name in names if cycles or name not in CYCLING_STRESSES]
-    if filled := [name for name in matter if name not in stated and (acts(scope, name) or name in scope.ranges)]:
-        listed = ", ".join(f"{name} = {values[name]:.4g}" for name in filled)
-        remarks.notes.append(f"Not given, so taken as typical of the tests: {listed}.")
+    filled = [name for name in matter if name not in stated and (acts(scope, name) or name in scope.ranges)]
+    for of_prior, basis in ((False, "typical of the tests"), (True, "a moderate use")):
+        if listed := [f"{name} = {values[name]:.4g}" for name in filled if _left_to_prior(scope, name) == of_prior]:
+            remarks.notes.append(f"Not given, so taken as {basis}: {', '.join(listed)}.")
     for name in matter:
         if name in stated and (warning := _judge(scope, name, stated[name])):
             remarks.warnings.append(warning)
@@ -58,7 +63,7 @@ def settle(
 def _judge(scope: Scope, name: str, value: float) -> str | None:
     said = f"{name} = {value:g}"
     if name not in scope.ranges:
-        if ("cycling" in scope.unseen and name in CYCLING_STRESSES) or scope.unseen == AGEING:
+        if _left_to_prior(scope, name):
             return None
         if acts(scope, name):
             return f"{said}: the model has no tested range of {name}, so its effect is assumed, not measured."

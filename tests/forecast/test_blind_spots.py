@@ -49,6 +49,13 @@ def test_the_prior_adds_what_the_generic_card_loses_and_a_paper_stays_as_printed
     assert point("hahn-calendar") == point("hahn-calendar", **parked)
 
 
+def test_cycling_that_was_never_tested_has_the_defaults_of_the_generic_card():
+    for name in ("lg-m50", "nmc"):
+        notes = bayesage.load(name).forecast(efc_per_day=1, temperature_c=25, soc_mean=0.5, years=1, draws=80).notes
+        assert "Not given, so taken as a moderate use: dod = 0.8, c_charge = 0.5, c_discharge = 0.5." in notes
+        assert not any("typical of the tests" in note for note in notes)
+
+
 def test_the_time_that_the_tests_took_is_not_counted_twice():
     card, query = bayesage.card("geslin-nca"), pd.DataFrame({"cell": "new", "efc": [300.0]})
     untimed, as_fast, slow = (

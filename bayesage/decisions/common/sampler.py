@@ -126,10 +126,10 @@ class Sampler:
             )
         return differ
 
-    def check_floor(self, floor: float) -> None:
+    def check_floor(self, floor: float, what: str = "SOH") -> None:
         if (lowest := self.ensemble.scope.min_soh) is not None and floor < lowest - 0.02:
             self.remarks.warnings.append(
-                f"SOH {floor:g} is outside the tested range: no tested cell went below {lowest:.3g}."
+                f"{what} {floor:g} is outside the tested range: no tested cell went below {lowest:.3g}."
             )
 
     def blocks(self) -> np.ndarray:

@@ -196,7 +196,7 @@ def _priced(schedule: Schedule, probability: float, terms: StorageTerms) -> dict
 
 
 def _judge(sampler: Sampler, terms: StorageTerms, soh: np.ndarray, misses: int) -> None:
-    sampler.check_floor(round(float(np.median(soh.min(axis=1))), 2))
+    sampler.check_floor(round(float(np.median(soh.min(axis=1))), 2), "The median fall to SOH")
     if misses < 10:
         sampler.remarks.warnings.append(
             f"The risk of a shortfall is too small to resolve with {sampler.draws:,} draws: it is below "
