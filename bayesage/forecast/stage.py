@@ -138,6 +138,11 @@ def _profile(scope: Scope, use: Use, remarks: Remarks) -> Stage:
     pattern, words = found.pattern, [found.name]
     storage = pattern.storage.holding(**{name: reference(scope, name) for name in CYCLING_STRESSES})
     cycling = pattern.cycling
+    if scope.sees_cycling and cycling.total > 0:
+        remarks.notes.append(
+            "Leave a margin for a profile: on real drive cycles, forecasts from tests at constant stress have had too "
+            "narrow a band, and most often too hopeful a median."
+        )
     varying: tuple[str, ...] = STRESSES
     if not found.has_temperature:
         # A stated temperature that the model cannot answer is reported with the rest of the profile, not refused.

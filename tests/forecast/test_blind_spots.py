@@ -94,3 +94,10 @@ def test_the_terminal_gives_warnings_by_harm_and_counts_the_notes_of_the_fit(run
     lines, routine = run(*command).err.splitlines(), "Chose the law power"
     assert "never saw cycling" in lines[0] and lines[-1].startswith("note: --notes shows") and routine not in str(lines)
     assert routine in run(*command, "--notes").err and routine in str(json.loads(run(*command, "--json").out)["notes"])
+
+
+def test_only_a_profile_that_cycles_is_told_to_leave_a_margin():
+    for low, told in ((0.2, True), (0.8, False)):
+        day = pd.DataFrame({"time_s": [0, 43200, 86400], "soc": [0.8, low, 0.8]})
+        notes = bayesage.card("sony-lfp").forecast(profile=day, temperature_c=25, years=1, point=True).notes
+        assert any(note.startswith("Leave a margin") for note in notes) == told
