@@ -55,9 +55,10 @@ _SPOTS = (
 )
 
 
-def unseen_clocks(scope: Scope, cycles: bool, remarks: Remarks, *, timed: bool = True) -> None:
-    """Warn of what a use that ``cycles``, or is ``timed``, has beyond the tests."""
+def unseen_clocks(scope: Scope, cycles: bool, remarks: Remarks, *, timed: bool = True, idle: bool = False) -> None:
+    """Warn of what a use that ``cycles``, is ``timed``, or is ``idle`` (below the least duty) has beyond the tests."""
     found = {("both", "prior")} if scope.unseen == AGEING else set()
+    found |= {("storage", "prior")} if idle else set()
     for ageing, occurs, seen in (("cycling", cycles, scope.sees_cycling), ("storage", timed, scope.sees_storage)):
         if occurs and (not seen or scope.unseen == (ageing,)):
             found.add((ageing, "prior" if seen else "missing"))

@@ -77,7 +77,8 @@ def _judge(scope: Scope, rows: pd.DataFrame, asked: pd.DataFrame, remarks: Remar
             ):
                 settle(scope, {name: float(value)}, [name], True, remarks)
     beyond_tested_age(scope, asked["days"].max(), asked["cycling"].max(), remarks)
-    unseen_clocks(scope, cycled.any(), remarks, timed=asked["days"].any())
+    idle = (asked["cycling"] < scope.least_duty * asked["days"]).any()
+    unseen_clocks(scope, cycled.any(), remarks, timed=asked["days"].any(), idle=idle)
     for name, span in scope.factors.items():
         if name in rows and is_categorical(span) and (new := sorted(set(map(str, rows[name].dropna())) - set(span))):
             remarks.warnings.append(f"The fit has no {name} {new[0]!r}; such cells are taken as any of its levels.")

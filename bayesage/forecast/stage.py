@@ -59,7 +59,8 @@ def stage_of(scope: Scope, use: Use, remarks: Remarks) -> Stage:
     stage = _constant(scope, use, remarks) if use.profile is None else _profile(scope, use, remarks)
     if use.heating_c:
         stage = _heated(stage, use.heating_c, remarks)
-    unseen_clocks(scope, stage.pattern.cycling.total > 0, remarks)
+    duty = stage.pattern.cycling_per_day
+    unseen_clocks(scope, duty > 0, remarks, idle=duty < scope.least_duty)
     return stage
 
 

@@ -118,6 +118,7 @@ def _read_scope(tested: Fields, law: Law, fitted: bool) -> Scope:
         max_cycling=ages["max_cycling"],
         cycle_unit=unit,
         cycling_per_day=tested.optional("cycling_per_day", 0),
+        slowest_per_day=tested.number("slowest_per_day", 0, default=0),
         capacity_ah=tested.optional("capacity_ah", 1e-9),
         km_per_efc=tested.optional("km_per_efc", 1e-9),
         min_soh=tested.optional("min_soh", 0, 2),

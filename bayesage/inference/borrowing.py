@@ -55,6 +55,7 @@ def widened(lent: Scope, own: Scope) -> Scope:
         ranges[name] = (min(both), max(both))
     modelled = tuple(name for name in ranges if name in lent.modelled or name in own.modelled)
     seen = {"storage": own.sees_storage, "cycling": own.sees_cycling}
+    alike = own.sees_storage and (own.cycle_unit == lent.cycle_unit or not own.sees_cycling)
 
     def longest(ageing: str, of_lender: float, of_table: float) -> float:
         return of_table if ageing in lent.unseen and of_table else max(of_lender, of_table)
@@ -71,6 +72,7 @@ def widened(lent: Scope, own: Scope) -> Scope:
         unseen=tuple(ageing for ageing in lent.unseen if not seen[ageing]),
         capacity_ah=own.capacity_ah or lent.capacity_ah,
         cycling_per_day=own.cycling_per_day if own.cycle_unit == lent.cycle_unit else None,
+        slowest_per_day=min(lent.slowest_per_day, own.slowest_per_day if alike else lent.slowest_per_day),
         factors=own.factors,
         features=own.features,
     )

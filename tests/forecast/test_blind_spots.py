@@ -64,6 +64,31 @@ def test_the_time_that_the_tests_took_is_not_counted_twice():
     assert as_fast == approx(untimed) and slow < untimed - 0.01
 
 
+@pytest.mark.slow
+def test_the_days_of_cells_that_never_rested_are_not_taken_for_storage(tmp_path, in_64_bits):
+    days = np.linspace(0, 200, 8)
+    simulated = [
+        pd.DataFrame({"cell": f"{duty}{k}", "days": days, "efc": duty * days, "soh": 1 - k * np.sqrt(days)})
+        for duty in (4, 8)
+        for k in (0.0098, 0.01, 0.0102)
+    ]
+    fit = bayesage.fit(pd.concat(simulated), method="quick")
+    fit.to_card(source="Simulated cells.").save(tmp_path / "card.toml")
+    card = bayesage.load(tmp_path / "card.toml")
+
+    def after_the_tests(duty):
+        forecast = card.forecast(efc_per_day=duty, years=200 / 365.25, point=True)
+        return 1 - forecast.paths[0, -1], bool(forecast.to_dict()["blind_spot"])
+
+    generic = 1 - bayesage.card("li-ion").forecast(efc_per_day=0, years=200 / 365.25, point=True).paths[0, -1]
+    assert after_the_tests(4) == (approx(0.141, abs=0.005), False)
+    assert after_the_tests(0) == (approx(generic, abs=1e-3), True)
+    assert after_the_tests(1.999) == (approx(after_the_tests(2)[0], abs=1e-3), True)
+    stepper, use = card.stepper(draws=100, efc_per_day=0.5), {"draws": 100, "efc_per_day": 0.5, "years": 1}
+    stepped = stepper.step(stepper.start(), days=365.25, efc=365.25 / 2).soh
+    assert np.median(np.abs(stepped - card.forecast(**use).paths[:, -1])) < 1e-3
+
+
 def test_a_history_is_not_aged_again_by_the_prior():
     past = pd.DataFrame({"days": [0, 365, 730], "efc": [0, 200, 400], "soh": [1, 0.96, 0.94], "temperature_c": 25})
     forecast = bayesage.card("lg-m50").forecast(history=past, years=6, draws=800).to_frame()

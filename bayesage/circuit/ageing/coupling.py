@@ -14,6 +14,7 @@ import numpy as np
 from bayesage.circuit.ageing.duty import Duty
 from bayesage.errors import InputError
 from bayesage.forecast.base import ensemble_of, resistance_of
+from bayesage.forecast.completion import completed
 from bayesage.forecast.course import Course, Lived
 from bayesage.forecast.model import Model
 from bayesage.forecast.tested import acts, beyond_tested_age
@@ -151,6 +152,7 @@ def couple(
 
     ``options`` go to `Ensemble.paths`; two duties with the same seed age the same cells.
     """
+    model = completed(model)
     grid, new = _Grid(ensemble_of(model), duty, days, km_per_year), np.ones(len(days))
     ensemble, resistance = (
         None if whole is None else whole.point() if draws is None else whole.take(draws)

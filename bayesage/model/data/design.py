@@ -129,6 +129,8 @@ def scope_of(
         unread = "days" if "efc" in clocks else column
         notes.append(f"The law has one clock, so {unread} is left out.")
         timed, counted = "days" in clocks, counted if "efc" in clocks else []
+    # Vehicles stand still most of the time, so their ageing with time is that of storage.
+    both = last & (days > 0) & bool(timed and counted and unit != "odometer_km")
     per_efc = None
     if "odometer_km" in frame and unit == "efc" and cycling.max() > 0 and frame["odometer_km"].max() > 0:
         per_efc = float(frame["odometer_km"][last].sum() / cycling[last].sum())
@@ -141,6 +143,7 @@ def scope_of(
         max_cycling=float(cycling.max()) if counted else 0.0,
         cycle_unit=unit,
         cycling_per_day=duty,
+        slowest_per_day=float(min(cycling[both] / days[both], default=0.0)),
         capacity_ah=capacity_ah,
         km_per_efc=per_efc,
         factors=spans,

@@ -18,6 +18,7 @@ class Scope:
 
     The cycling clock counts in ``cycle_unit``: ``efc``, or ``throughput_ah`` or ``odometer_km`` where the data give
     no way to cycles. ``max_cycling`` and ``cycling_per_day`` (the typical tested duty) are in that unit.
+    So is ``slowest_per_day``, the lowest duty of any cell where both clocks ran in a laboratory, and else zero.
     ``max_days`` and ``max_cycling`` are zero for a clock that the model cannot see, and infinite where unknown.
 
     With ``soh_of_nominal``, SOH is capacity over ``capacity_ah`` rather than over each cell's first capacity.
@@ -35,6 +36,7 @@ class Scope:
     max_cycling: float = 0.0
     cycle_unit: str = "efc"
     cycling_per_day: float | None = None
+    slowest_per_day: float = 0.0
     capacity_ah: float | None = None
     km_per_efc: float | None = None
     min_soh: float | None = None
@@ -51,6 +53,11 @@ class Scope:
     @property
     def sees_cycling(self) -> bool:
         return self.max_cycling > 0
+
+    @property
+    def least_duty(self) -> float:
+        """Below this duty the law's storage term is not trusted: without stored cells it holds wear from cycling."""
+        return self.slowest_per_day / 2
 
     @property
     def kind(self) -> Kind:

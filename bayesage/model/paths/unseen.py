@@ -28,6 +28,11 @@ def split(tested: Scope, exposure: Exposure, xp: Any = np) -> tuple[Exposure, Ex
     """What the model is shown, and what the prior is."""
     storage, cycling = exposure.storage, exposure.cycling
     no_days, no_cycles = replace(storage, step=0 * storage.step), replace(cycling, step=0 * cycling.step)
+    if tested.least_duty:
+        days, cycles = (c.step.sum(axis=-1, keepdims=True) if c.binned else c.step for c in (storage, cycling))
+        idle = storage.step * xp.maximum(days - cycles / tested.least_duty, 0.0) / xp.where(days > 0, days, 1.0)
+        busy = replace(storage, step=xp.maximum(storage.step - idle, 0.0))
+        return Exposure(busy, cycling), Exposure(replace(storage, step=idle), no_cycles)
     if tested.sees_cycling:
         # The loss in the tests holds that of their own time, so only the time beyond that is added.
         idle = xp.maximum(1 - storage.c_rate / _tested_c_rate(tested), 0.0)
