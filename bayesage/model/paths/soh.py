@@ -31,7 +31,8 @@ def with_knee(slow: Any, fitted: Knee, unseen: CellKnee | None, xp: Any = np) ->
         return slow + bend(slow, *fitted, xp), slow > fitted[0]
     if unseen:
         loss = _with_late_knee(slow, unseen) if xp is np else slow + unseen.loss(slow, xp)
-        return loss, (loss > unseen.onset) & (unseen.share > 0)
+        # A cell that has lost everything first never meets its knee.
+        return loss, (xp.minimum(loss, 1.0) > unseen.onset) & (unseen.share > 0)
     return slow, False
 
 
