@@ -37,3 +37,12 @@ def test_a_file_of_priors_gives_the_priors_that_it_gave():
     table = bayesage.load(FOLDER / "simulated-fit.nc").data.drop(columns="outlier")
     found = bayesage.preview_priors(table, priors_file=FOLDER / "simulated-priors.toml").to_frame()
     assert found.q50["time_exponent"] == pytest.approx(EXPECTED["prior_time_exponent"], rel=0.02)
+
+
+def test_a_card_of_cells_that_never_rested_still_leaves_storage_to_the_prior():
+    card = bayesage.load(FOLDER / "simulated-cycled-card.toml")
+    assert card.forecast(efc_per_day=4, years=0.5, point=True).paths[0, -1] == pytest.approx(0.8667833, abs=1e-6)
+    assert [card.forecast(efc_per_day=d, years=1, point=True).to_dict()["blind_spot"] is None for d in (4, 1)] == [
+        True,
+        False,
+    ]

@@ -230,7 +230,7 @@ def _remark(sampler: Sampler, terms: Terms | None, outside: Counter[str], units:
             f"{sampler.model.name} has no spread between cells, so a unit is assumed to differ from it by about a "
             "tenth of its loss. Fit check-ups of several cells to measure that."
         )
-    unseen_clocks(scope, outside["cycled"] > 0, remarks, idle=outside["idle"] > 0)
+    unseen_clocks(scope, outside["cycled"] > 0, remarks, idle=outside["slow"] > 0)
     said = {n: f"are outside the tested range of {n} ({tested_range(scope, n)})" for n in STRESSES if outside[n]}
     said["age"] = "go beyond the tested ages before their median end of life, so their forecasts extrapolate"
     said["idle"] = "have no check-up after day zero, so their pace is unknown and they are taken as not cycling"

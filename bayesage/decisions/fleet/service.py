@@ -193,5 +193,5 @@ def _outside(scope: Scope, last: pd.DataFrame, pace: np.ndarray, years: pd.Serie
     older = (last["days"] + ahead > scope.max_days) & scope.sees_storage
     counts["age"] = int((older | ((last["cycling"] + ahead * pace > scope.max_cycling) & scope.sees_cycling)).sum())
     counts["idle"] = int(((last["in_service"] == 0) & scope.sees_cycling).sum())
-    counts["cycled"], counts["idle"] = int((pace > 0).sum()), int((pace < scope.least_duty).sum())
+    counts["cycled"], counts["slow"] = int((pace > 0).sum()), int((pace < scope.least_duty).sum())
     return counts
