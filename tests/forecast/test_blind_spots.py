@@ -64,7 +64,7 @@ def test_the_time_that_the_tests_took_is_not_counted_twice():
     assert as_fast == approx(untimed) and slow < untimed - 0.01
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_days_of_cells_that_never_rested_are_not_taken_for_storage(tmp_path, in_64_bits):
     days = np.linspace(0, 200, 8)
     simulated = [
