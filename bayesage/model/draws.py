@@ -18,7 +18,7 @@ from bayesage.model.priors import KNEE, KNEE_SLOPES, length_names
 from bayesage.model.shapes import SHARED
 from bayesage.model.specification import Specification
 from bayesage.model.unseen_knee import LEAST_LOSS, UnseenKnee
-from bayesage.model.variances import NEARBY, cell_shapes, noise_variances, shared_sd
+from bayesage.model.variances import NEARBY, cell_shapes, date_sd, noise_variances, shared_sd
 from bayesage.runtime import compile_in_background, cores, double_precision
 
 # Draws go through compiled code in blocks of one size, so that it compiles once however many there are.
@@ -113,7 +113,7 @@ def _random_effects(
     own_sd = np.repeat(_columns(parameters, own), [len(level) for level in own.values()], axis=1)
     later_sd = np.repeat(np.hypot(common[:, -1:], condition[:, -1:]), len(shapes.later), axis=1)
     later_dates = random.standard_normal((len(common), len(layout.dates) - 1 - layout.tested_dates))
-    date_weights = np.hstack([drawn.common[:, SHARED:], parameters["date_error"][:, None] * later_dates])
+    date_weights = np.hstack([drawn.common[:, SHARED:], date_sd(parameters, layout)[:, None] * later_dates])
     return RandomEffects(
         time_scale=layout.time_scale,
         knots=shapes.knots,

@@ -22,7 +22,7 @@ from bayesage.model.priors import length_names
 from bayesage.model.shapes import SHARED
 from bayesage.model.specification import Specification
 from bayesage.model.time_scale import left_to_the_law
-from bayesage.model.variances import NEARBY, cell_shapes, noise_variances, shared_sd
+from bayesage.model.variances import NEARBY, cell_shapes, date_sd, noise_variances, shared_sd
 
 _HALF_LOG_TAU = float(np.log(2 * np.pi) / 2)
 
@@ -99,6 +99,7 @@ class Likelihood:
         features = self._features(parameters)
         # What the inducing sites do not explain at a condition is that condition's own.
         unexplained = jnp.pad(nearby**2, (0, SHARED - NEARBY))[:, None] * (1 - (features**2).sum(axis=1))
+        on_dates = jnp.full(self.layout.tested_dates, date_sd(parameters, self.layout))
         return gaussian.Hierarchy(
             own=own,
             basis=self._basis * made[:, None],
@@ -106,7 +107,7 @@ class Likelihood:
             local_sd=jnp.sqrt(condition[:, None] ** 2 + unexplained),
             features=features - self._of_law @ (np.linalg.pinv(self._of_law) @ features),
             nearby_sd=nearby,
-            common_sd=jnp.concatenate([common, jnp.full(self.layout.tested_dates, parameters["date_error"])]),
+            common_sd=jnp.concatenate([common, on_dates]),
         )
 
     def _expected(self, parameters: Mapping[str, Any]) -> Any:

@@ -43,6 +43,12 @@ def noise_variances(parameters: Mapping[str, Any], layout: Layout) -> tuple[Any,
     return parameters["noise"] ** 2 + rounding + 1e-16, relative, parameters["initial_spread"] ** 2 + rounding
 
 
+def date_sd(parameters: Mapping[str, Any], layout: Layout) -> Any:
+    """The error that the cells share on one date. Cells that age alike round alike, so more of them hardly cure it."""
+    rounding = layout.design.resolution**2 / 12 * bool(layout.tested_dates)
+    return (parameters["date_error"] ** 2 + rounding) ** 0.5 if rounding else parameters["date_error"]
+
+
 def cell_shapes(layout: Layout) -> dict[str, np.ndarray]:
     """The shapes that each standard deviation of a cell weighs."""
     shapes = layout.shapes
