@@ -17,8 +17,7 @@ from bayesage.inference.replicates import replicates
 from bayesage.inference.sampler.convergence import Convergence
 from bayesage.inference.sampler.versions import as_arviz
 from bayesage.inference.storing import arviz_groups, write_fit
-from bayesage.model.data.knees import design_to_fit, knees_of
-from bayesage.model.layout import layout_of
+from bayesage.model.layout import laid_out
 from bayesage.model.likelihood import Likelihood
 from bayesage.model.paths.ensemble import Ensemble
 from bayesage.model.priors import is_variance
@@ -55,10 +54,8 @@ class Fit(Model):
         """The PyMC model, as `build` gives it for this fit's table and priors."""
         from bayesage.model.pymc_model import pymc_model
 
-        record, ensemble = self._record, self._ensemble
-        design, lender = design_to_fit(self.data, ensemble.scope, record.source), record.lender
-        layout = layout_of(design, lender.frame(design) if lender else None)
-        knees = knees_of(self.data, layout.design)
+        record, ensemble, lender = self._record, self._ensemble, self._record.lender
+        layout, knees = laid_out(self.data, ensemble.scope, record.source, lender.frame if lender else None)
         specification = Specification.of(ensemble.law, layout, record.scales, knees).having(record.priors)
         if lender:
             specification = replace(specification, inherited=lender.inherited(specification, record.overrides))

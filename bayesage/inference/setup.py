@@ -11,10 +11,10 @@ from bayesage.formats.priors_file import read_priors
 from bayesage.inference.borrowing import PriorFrom, lender_of, widened
 from bayesage.laws import Law, LogNormal, Prior, get_law
 from bayesage.model.data.design import scope_of
-from bayesage.model.data.knees import Knees, design_to_fit, knees_of
+from bayesage.model.data.knees import Knees
 from bayesage.model.data.scope import Kind, Scope
 from bayesage.model.given_priors import parsed
-from bayesage.model.layout import layout_of
+from bayesage.model.layout import laid_out
 from bayesage.model.learnt import LearntPriors
 from bayesage.model.lender import Lender
 from bayesage.model.priors import KNEE, KNEE_SLOPES, check_override
@@ -95,9 +95,9 @@ def set_up(
     frame, source = checkups.frame, checkups.source
     scope, assumptions = scope_of(frame, checkups.capacity_ah, (law or get_law("power")).clocks, factors, source)
     scope = replace(scope, chemistry=learnt.chemistry or "")
-    design = design_to_fit(frame, widened(lender.ensemble.scope, scope) if lender else scope, source)
-    layout = layout_of(design, lender.frame(design) if lender else None)
-    knees = knees_of(frame, layout.design)
+    covered = widened(lender.ensemble.scope, scope) if lender else scope
+    layout, knees = laid_out(frame, covered, source, lender.frame if lender else None)
+    design = layout.design
     notes = [*(f"Reading {source}: {note}" for note in checkups.notes), *assumptions, *design.notes, *of_lender.notes]
     warnings = [*of_lender.warnings, *checkups.warnings]
     if law_chosen := law is None:

@@ -1,12 +1,16 @@
 """The fixed frame of the hierarchy: a time scale, the stress conditions, and the shapes of departures from the law."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import least_squares
 
 from bayesage.model.data.design import Design
 from bayesage.model.data.factors import feature_sd, is_feature
+from bayesage.model.data.knees import Knees, design_to_fit
+from bayesage.model.data.scope import Scope
 from bayesage.model.kernels import FINEST_GRID, between_sites, group_sites
 from bayesage.model.shapes import Shapes, shapes_for
 from bayesage.model.time_scale import CORRECTION_LENGTH, STRESS_AXES, TimeScale, stress_axes
@@ -151,7 +155,7 @@ def _own_time_scale(design: Design) -> TimeScale:
     return replace(scale, pace=scale.pace / np.median(age[age > 0]), exponent=float(np.clip(scale.exponent, 0.3, 1.3)))
 
 
-def layout_of(design: Design, lent: Frame | None = None) -> Layout:
+def _layout_of(design: Design, lent: Frame | None) -> Layout:
     """In a ``lent`` frame, the layout covers the lender's sites and ages too."""
     features = is_feature(design.scope)
     if lent:
@@ -181,3 +185,12 @@ def layout_of(design: Design, lent: Frame | None = None) -> Layout:
         tested_dates=tested_dates,
         tested_share=share,
     )
+
+
+def laid_out(
+    table: pd.DataFrame, scope: Scope, source: str, lend: Callable[[Design], Frame] | None = None
+) -> tuple[Layout, Knees]:
+    """A table's layout, and the knees of its cells in the same order."""
+    design, knees = design_to_fit(table, scope, source)
+    layout = _layout_of(design, lend(design) if lend else None)
+    return layout, knees.of_cells(layout.design.cells)

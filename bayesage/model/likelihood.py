@@ -99,7 +99,7 @@ class Likelihood:
         features = self._features(parameters)
         # What the inducing sites do not explain at a condition is that condition's own.
         unexplained = jnp.pad(nearby**2, (0, SHARED - NEARBY))[:, None] * (1 - (features**2).sum(axis=1))
-        on_dates = jnp.full(self.layout.tested_dates, date_sd(parameters, self.layout))
+        on_dates = jnp.full(self.layout.tested_dates, date_sd(parameters, self.layout, jnp))
         return gaussian.Hierarchy(
             own=own,
             basis=self._basis * made[:, None],

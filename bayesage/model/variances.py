@@ -38,15 +38,14 @@ def noise_variances(parameters: Mapping[str, Any], layout: Layout) -> tuple[Any,
 
     Rounding does not average out along a slowly fading cell, so it counts in the last too.
     """
-    rounding = layout.design.resolution**2 / 12
+    rounding = layout.design.rounding**2
     relative = (layout.shapes.fine * parameters["cell_roughness"]) ** 2 + NOISE_FLOOR**2
     return parameters["noise"] ** 2 + rounding + 1e-16, relative, parameters["initial_spread"] ** 2 + rounding
 
 
-def date_sd(parameters: Mapping[str, Any], layout: Layout) -> Any:
+def date_sd(parameters: Mapping[str, Any], layout: Layout, xp: Any = np) -> Any:
     """The error that the cells share on one date. Cells that age alike round alike, so more of them hardly cure it."""
-    rounding = layout.design.resolution**2 / 12 * bool(layout.tested_dates)
-    return (parameters["date_error"] ** 2 + rounding) ** 0.5 if rounding else parameters["date_error"]
+    return xp.hypot(parameters["date_error"], layout.design.rounding)
 
 
 def cell_shapes(layout: Layout) -> dict[str, np.ndarray]:

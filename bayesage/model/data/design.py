@@ -53,6 +53,11 @@ class Design:
         return values[np.arange(len(self.cells))[:, None], self.interval]
 
     @property
+    def rounding(self) -> float:
+        """The standard deviation of the error that rounding adds to a reading."""
+        return self.resolution / 12**0.5
+
+    @property
     def final_loss(self) -> np.ndarray:
         return self.initial_soh - self.soh[np.arange(len(self.cells)), self.used.sum(axis=1) - 1]
 

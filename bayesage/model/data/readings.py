@@ -8,6 +8,16 @@ def is_reference(soh: np.ndarray, first: np.ndarray, last: np.ndarray) -> np.nda
     return first & ~last & (np.abs(soh - 1) < 1e-9)
 
 
+def scatter(soh: np.ndarray, cell: np.ndarray) -> float:
+    """The standard deviation of a reading, from how far each lies off the line between its neighbours."""
+    off_line = np.abs(soh[1:-1] - (soh[:-2] + soh[2:]) / 2)[cell[:-2] == cell[2:]]
+    if len(off_line) <= 5:
+        return 0.002
+    # A spike spoils three rows, so with few rows only the quietest tell of the noise.
+    level, z = (0.5, 0.674) if len(off_line) > 30 else (0.25, 0.319)
+    return float(np.quantile(off_line, level)) / z / 1.225
+
+
 def spikes(soh: np.ndarray, cell: np.ndarray, noise: float | None = None, step: float = 0.0) -> np.ndarray:
     """Readings that jump away from their neighbours and come back, in rows sorted by cell and age.
 
@@ -19,12 +29,7 @@ def spikes(soh: np.ndarray, cell: np.ndarray, noise: float | None = None, step: 
     window = np.array([np.where(owner[k : k + count] == cell, padded[k : k + count], np.nan) for k in range(5)])
     far_before, before, _, after, far_after = window
     off_line = np.nan_to_num(soh - (before + after) / 2)
-    inner = ~np.isnan(before + after)
-    if noise is None:
-        # A spike spoils three rows, so with few rows only the quietest tell of the noise.
-        level, z = (0.5, 0.674) if inner.sum() > 30 else (0.25, 0.319)
-        noise = float(np.quantile(np.abs(off_line[inner]), level)) / z / 1.225 if inner.sum() > 5 else 0.002
-    limit = max(6 * noise, 0.006, 2.5 * step)
+    limit = max(6 * (scatter(soh, cell) if noise is None else noise), 0.006, 2.5 * step)
 
     # Only a turning point differs from the median of three. Of two in a row, the one further off the line is wrong.
     turned = np.abs(np.nan_to_num(soh - np.median(window[1:4], axis=0))) > limit
