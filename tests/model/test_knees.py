@@ -85,3 +85,11 @@ def test_noise_on_a_steady_fade_is_no_knee(noise, decimals):
 def test_a_knee_is_found_through_noise():
     knees = designed(noisy(lambda age: 1e-4 * age + 5e-4 * np.maximum(age - 700, 0), 0.005))[1]
     assert knees.seen.all() and np.median(knees.onset) == pytest.approx(0.07, abs=0.01)
+
+
+def test_a_steady_fade_after_a_rise_is_no_knee():
+    assert np.isnan(find_knee(AGE, 6e-5 * AGE - 0.015 * (1 - np.exp(-AGE / 60)))[0])
+
+
+def test_a_cell_that_collapses_before_it_has_faded_has_a_knee():
+    assert find_knee(AGE, 2e-6 * AGE + 1e-3 * np.maximum(AGE - 900, 0))[0] == 0.01

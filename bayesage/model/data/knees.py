@@ -17,9 +17,9 @@ _FASTER, _COST = 2.5, 0.02
 # Every check-up is tried as its start, so the cost must also stand this many standard errors above zero.
 _CLEAR_OF_NOISE = 3.0
 
-# A pause in the fade is no baseline: the rate before a knee is at least this share of the mean rate so far.
-_LEAST_RATE, _LEAST_BASELINE_LOSS = 0.25, 0.005
-_EARLIEST_ONSET = 0.01
+# A pause in the fade is no baseline, nor is the rise of a new cell. So the rate before a knee is at least this share
+# of the mean rate so far, and enough to have reached the earliest onset.
+_LEAST_RATE, _EARLIEST_ONSET = 0.25, 0.01
 
 # A knee needs some loss to show, so a cell without one rules out onsets only up to this share of its loss, less that
 # or what noise could hide.
@@ -64,7 +64,7 @@ def find_knee(age: np.ndarray, loss: np.ndarray, noise: float = 0.0) -> tuple[fl
         return np.nan, np.nan
     age, left = np.maximum(age, 1e-9), np.maximum(left, 1e-9)
     over_last_half = (loss - np.interp(age / 2, age, loss)) / (age / 2)
-    before = np.maximum(over_last_half, _LEAST_RATE * np.maximum(loss, _LEAST_BASELINE_LOSS) / age)
+    before = np.maximum(over_last_half, np.maximum(_LEAST_RATE * loss, _EARLIEST_ONSET) / age)
     after = (loss[-1] - loss) / left
     cost = (after - before) * left
     # The cost weighs three readings: the last, this one, and the one at half this age.
@@ -74,8 +74,8 @@ def find_knee(age: np.ndarray, loss: np.ndarray, noise: float = 0.0) -> tuple[fl
     if not found.any():
         return np.nan, np.nan
     start = np.argmax(np.where(found, cost, -1))
-    # The onset is the corner: the check-up furthest below the chord from there to the end.
-    below_chord = loss[start] + (age - age[start]) * after[start] - loss
+    # The onset is the corner: the check-up furthest below the chord from just before there to the end.
+    below_chord = (age - age[start - 1]) * after[start - 1] - loss
     corner = start + np.argmax(below_chord[start:-1])
     return max(loss[corner], _EARLIEST_ONSET), max(after[corner] / before[start] - 1, 1) / _MEAN_TO_FINAL
 
