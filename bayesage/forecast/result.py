@@ -18,6 +18,8 @@ from bayesage.usage.use import checked_number
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+NONE_STORED = "No tested cell was stored, so the split of the loss between storage and cycling is a rough one."
+
 
 def checked_soh(threshold: Any) -> float:
     return checked_number("eol", threshold, 0.01, 0.9999, "give the SOH at end of life as a fraction, such as 0.8")
@@ -164,7 +166,8 @@ class Forecast:
         lines[f"SOH at {spoken_years(self.horizon_years)}"] = f"{soh['q50']:.3f}{band}{marked}"
         if self.knee_probability[-1] > 0 and not self._point:
             lines["Past a knee by then"] = percent(self.knee_probability[-1])
-        lines["Cause of the loss"] = f"{stored} % storage, {100 - stored} % cycling"
+        rough = " [rough: no cell was stored]" if NONE_STORED in self.notes else ""
+        lines["Cause of the loss"] = f"{stored} % storage, {100 - stored} % cycling{rough}"
         if shares := [
             f"{100 * share:.0f} % of the {of}" for of, share in self.outside_tested.items() if share >= 0.005
         ]:

@@ -14,7 +14,7 @@ from bayesage.forecast.expose import central_fade, exposed, needed_soh
 from bayesage.forecast.grid import LONGEST_DEFAULT_YEARS, forecast_grid, round_horizon
 from bayesage.forecast.life import EndOfLife, first_crossing, percent
 from bayesage.forecast.reading_errors import ReadingErrors
-from bayesage.forecast.result import Forecast, checked_growth, checked_soh
+from bayesage.forecast.result import NONE_STORED, Forecast, checked_growth, checked_soh
 from bayesage.laws import Rule
 from bayesage.limits import check_draws, check_years, checked_seed
 from bayesage.model.data.factors import factor_remarks
@@ -61,7 +61,7 @@ def forecast(
     run = _to_horizon(course, ensemble, options, eol, years, stated_years(phases), remarks)
     own = {name: known.rows[name].iloc[-1] for name in ensemble.scope.factors if known and name in known.rows}
     notes, warnings = factor_remarks(ensemble.scope, own | dict(factors or {}))
-    remarks.notes.extend(notes)
+    remarks.notes.extend([*notes, *[NONE_STORED] * bool(ensemble.tested.least_duty)])
     remarks.warnings.extend(warnings)
     whole, soh = exposed(course, run.lived, remarks), run.paths.soh[:, 0]
     unserved = _unserved(course, run, remarks)

@@ -84,6 +84,8 @@ def test_the_days_of_cells_that_never_rested_are_not_taken_for_storage(tmp_path,
     assert after_the_tests(4) == (approx(0.141, abs=0.005), False)
     assert after_the_tests(0) == (approx(generic, abs=1e-3), True)
     assert after_the_tests(1.999) == (approx(after_the_tests(2)[0], abs=1e-3), True)
+    for model, rough in ((card, True), (bayesage.card("sony-lfp"), False)):
+        assert ("[rough: no cell was stored]" in model.forecast(efc_per_day=4, years=1, point=True).summary()) == rough
     for duty, marked in ((4, False), (0.5, True)):
         unit = pd.DataFrame({"cell": "a", "days": [0, 50, 100], "soh": [1, 0.95, 0.93]}).eval(f"efc = {duty} * days")
         said = " ".join(bayesage.rank_fleet(card, unit, draws=100).warnings)
