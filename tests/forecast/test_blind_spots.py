@@ -97,7 +97,9 @@ def test_the_days_of_cells_that_never_rested_are_not_taken_for_storage(tmp_path,
 
 def test_a_history_is_not_aged_again_by_the_prior():
     past = pd.DataFrame({"days": [0, 365, 730], "efc": [0, 200, 400], "soh": [1, 0.96, 0.94], "temperature_c": 25})
-    forecast = bayesage.card("lg-m50").forecast(history=past, years=6, draws=800).to_frame()
+    # The prior's tails are long, so one seed's band is off by about 5 % of its width.
+    frames = [bayesage.card("lg-m50").forecast(history=past, years=6, draws=800, seed=n).to_frame() for n in range(6)]
+    forecast = pd.concat(frames).groupby("days", as_index=False).mean()
     then = forecast[forecast.days == 730].iloc[0]
     assert then.soh_q05 < 0.94 < then.soh_q95 < then.soh_q05 + 0.03 and forecast.soh_q50.iloc[-1] < 0.92
 
