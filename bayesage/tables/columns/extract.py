@@ -220,9 +220,9 @@ class Extraction:
                 if size + len(frame) > len(arrays[key]):
                     # Mixed line ends make the count of lines fall short.
                     arrays[key] = np.resize(arrays[key], 2 * (size + len(frame)))
-                arrays[key][size : size + len(frame)] = frame.pop(key).to_numpy()
+                arrays[key][size : size + len(frame)] = frame[key].to_numpy()
             size += len(frame)
-            others.append(frame.copy())
+            others.append(frame[[key for key in frame.columns if key not in arrays]].copy())
         rest = join(others)
         columns = {key: array[:size] for key, array in arrays.items()} | {key: rest[key] for key in rest.columns}
         return pd.DataFrame(columns, copy=False)
