@@ -13,6 +13,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import platformdirs
+
 from bayesage.errors import InputError
 from bayesage.limits import MAX_TOML_BYTES
 
@@ -26,11 +28,12 @@ _COMPILED_BYTES = 200_000_000
 # What a spreadsheet would run. A plain signed number, such as -20, is left alone.
 _FORMULA = re.compile(r"(?!\s*[+-]?[\d.,]+(?:[eE][+-]?\d+)?\s*%?\Z)(?:\s*[=+\-@]|[\t\r])")
 
+_unfinished: set[Path] = set()
+
 
 def cache_folder() -> Path:
     """Where downloads and compiled code are kept. It may not exist yet."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or Path.home() / ".cache"
-    return Path(os.environ.get("BAYESAGE_CACHE") or Path(home) / "bayesage")
+    return Path(os.environ.get("BAYESAGE_CACHE") or platformdirs.user_cache_dir("bayesage", appauthor=False))
 
 
 def keep_compiled_code() -> None:
@@ -43,6 +46,26 @@ def keep_compiled_code() -> None:
             os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
             os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(_COMPILED_BYTES))
             os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
+
+
+@contextmanager
+def _temporary(folder: Path, suffix: str = "") -> Iterator[Path]:
+    """An unused path in ``folder``. Any file at that path is removed when the block ends."""
+    path = folder / f".bayesage-{secrets.token_hex(6)}{suffix[:16]}"
+    _unfinished.add(path)
+    try:
+        yield path
+    finally:
+        with suppress(OSError):
+            path.unlink()
+        _unfinished.discard(path)
+
+
+def remove_unfinished() -> None:
+    """Remove the outputs that are being written. It is for a signal handler that is about to end the process."""
+    for path in list(_unfinished):
+        with suppress(OSError):
+            path.unlink()
 
 
 def _is_stream(path: Path) -> bool:
@@ -86,8 +109,10 @@ def check_output(path: PathLike, inputs: Iterable[Any] = ()) -> Path:
         folder = target.resolve().parent
         if not folder.is_dir():
             raise InputError(f"{path}: the folder {target.parent} does not exist; create it or choose another.")
-        with tempfile.TemporaryFile(dir=folder):
-            return target
+        # Not tempfile.TemporaryFile, which retries a denied folder for hours on Windows (CPython issue 66305).
+        with _temporary(folder) as probe:
+            probe.touch(exist_ok=False)
+        return target
     except (OSError, ValueError, RuntimeError) as error:
         if isinstance(error, InputError):
             raise
@@ -105,23 +130,20 @@ def atomic(path: PathLike) -> Iterator[Path]:
     stream = _is_stream(check_output(path))
     target = Path(path) if stream else Path(path).resolve()
     folder = Path(tempfile.gettempdir()) if stream else target.parent
-    temporary = folder / f".bayesage-{secrets.token_hex(6)}{target.suffix[:16]}"
     try:
-        yield temporary
-        with open(temporary, "rb+") as written:
-            if stream:
-                with open(target, "ab") as device:
-                    shutil.copyfileobj(written, device)
-                return
-            os.fsync(written.fileno())
-        if target.exists():
-            shutil.copymode(target, temporary)
-        os.replace(temporary, target)
+        with _temporary(folder, target.suffix) as temporary:
+            yield temporary
+            with open(temporary, "rb+") as written:
+                if stream:
+                    with open(target, "ab") as device:
+                        shutil.copyfileobj(written, device)
+                    return
+                os.fsync(written.fileno())
+            if target.exists():
+                shutil.copymode(target, temporary)
+            os.replace(temporary, target)
     except OSError as error:
         raise _unwritable(path, error) from None
-    finally:
-        with suppress(OSError):
-            temporary.unlink()
 
 
 def write_text(text: str, path: PathLike) -> None:

@@ -4,6 +4,7 @@ import gc
 import io
 import sys
 import warnings
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Annotated
 
@@ -11,6 +12,7 @@ import typer
 
 from bayesage import __version__
 from bayesage.cli.help import App
+from bayesage.cli.stopping import leaving_no_files
 from bayesage.errors import InputError
 from bayesage.files import keep_compiled_code
 
@@ -63,7 +65,9 @@ def main(arguments: list[str] | None = None) -> None:
     # Importing and tracing make millions of lasting objects, and looking for garbage among them takes a fifth longer.
     gc.set_threshold(100_000)
     try:
-        build_app()(args=arguments, prog_name="bayesage")
+        # A program that passes its own arguments keeps its own signal handlers and temporary folder.
+        with leaving_no_files() if arguments is None else nullcontext():
+            build_app()(args=arguments, prog_name="bayesage")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

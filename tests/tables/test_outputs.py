@@ -5,13 +5,14 @@ import io
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 from bayesage import limits
 from bayesage.errors import InputError
-from bayesage.files import atomic, check_output, read_toml, write_csv, write_text
+from bayesage.files import atomic, cache_folder, check_output, read_toml, write_csv, write_text
 from bayesage.tables import read_checkups
 
 
@@ -43,12 +44,19 @@ def test_a_bad_output_is_found_beforehand(save, tmp_path, monkeypatch):
         with pytest.raises(InputError, match=words):
             check_output(output, [path.parent])
 
-    def deny(**_):
+    assert check_output(tmp_path / "a.csv") and list(tmp_path.iterdir()) == [path.parent]
+    tries = []
+
+    def deny(name, *_, **__):
+        tries.append(name)
         raise PermissionError(errno.EACCES, "Permission denied")
 
-    monkeypatch.setattr("tempfile.TemporaryFile", deny)
-    with pytest.raises(InputError, match="Permission denied"):
+    with monkeypatch.context() as denied, pytest.raises(InputError, match="Permission denied"):
+        denied.setattr(os, "open", deny)
+        # What makes Python's own temporary files try again, on Windows.
+        denied.setattr("tempfile._os", SimpleNamespace(**vars(os) | {"name": "nt", "open": deny}))
         check_output(tmp_path / "a.csv")
+    assert len(tries) == 1
 
 
 def test_names_never_become_formulas_and_read_back(tmp_path):
@@ -102,3 +110,11 @@ def test_check_imports_no_jax(save):
     ran = subprocess.run([sys.executable, "-c", script, "check", save("days,soh\n0,1")], capture_output=True, text=True)
     assert ran.returncode == 0
     assert not {"jax", "pymc", "arviz", "matplotlib"} & set(ran.stdout.split())
+
+
+def test_the_cache_is_the_platforms_unless_it_is_set(monkeypatch, tmp_path):
+    monkeypatch.setenv("BAYESAGE_CACHE", str(tmp_path))
+    assert cache_folder() == tmp_path
+    monkeypatch.delenv("BAYESAGE_CACHE")
+    monkeypatch.setattr("platformdirs.user_cache_dir", lambda name, **_: str(tmp_path / "Caches" / name))
+    assert cache_folder() == tmp_path / "Caches" / "bayesage"

@@ -1,4 +1,8 @@
-"""Files fetched into the cache, where only verified bytes are ever kept."""
+"""Files fetched into the cache, where only verified bytes are ever kept.
+
+Pooch would do part of this, but it ignores Retry-After, retries a 404 as it does a busy server, and sets no limit on
+size. It also writes through ``tempfile``, which retries a denied folder for hours on Windows (CPython issue 66305).
+"""
 
 import hashlib
 import http.client
