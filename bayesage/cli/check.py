@@ -48,7 +48,7 @@ def check(
         from bayesage.plots.tables import checkups, series
 
         draw = checkups if kind is TableKind.checkups else series
-        save_picture(draw(table.frame, Path(table.source).name), plot)
+        tell(warnings=save_picture(draw(table.frame, Path(table.source).name), plot))
     write_csv(table.frame)
 
 

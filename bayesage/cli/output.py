@@ -11,6 +11,7 @@ from bayesage.cli.flags import Command, Flag, option, with_flags
 from bayesage.cli.help import Panel
 from bayesage.errors import InputError
 from bayesage.remarks import remark_lines
+from bayesage.terminal import table_text
 
 _PICTURE = "PNG|SVG|PDF"
 
@@ -38,7 +39,7 @@ def print_json(result: Mapping[str, Any]) -> None:
 
 
 def print_table(frame: Any) -> None:
-    print(frame.to_string(float_format=lambda value: f"{value:.4g}", index_names=False, na_rep=""))
+    print(table_text(frame, float_format=lambda value: f"{value:.4g}", index_names=False, na_rep=""))
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Outputs:
         from bayesage.plots.saving import save_picture
 
         if self.plot:
-            save_picture(result.plot(), self.plot)
+            tell(warnings=save_picture(result.plot(), self.plot))
 
     def show(self, result: Any, model: Any = None) -> None:
         """Write the files that were asked for, print the summary, then tell all but the ``model``'s own notes."""

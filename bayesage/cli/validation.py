@@ -11,6 +11,7 @@ from bayesage.cli.flags import Data, Scheduler, option
 from bayesage.cli.help import Panel
 from bayesage.cli.output import Outputs, takes_outputs, tell
 from bayesage.cli.reading import reads_checkups
+from bayesage.terminal import table_text
 
 if TYPE_CHECKING:
     from bayesage.tables import ReadOptions
@@ -30,7 +31,7 @@ def _show(function: Any, data: list[Path], outputs: Outputs, **options: Any) -> 
     result = function(bayesage.load(data[0]) if saved else data, **options)
     frame = result.to_frame()
     frame = frame.reset_index() if frame.index.name else frame
-    print(frame.to_string(index=False, float_format="{:.4g}".format, na_rep=""))
+    print(table_text(frame, index=False, float_format="{:.4g}".format, na_rep=""))
     tell(result.notes, getattr(result, "warnings", ()))
     outputs.write(frame)
     outputs.draw(result)

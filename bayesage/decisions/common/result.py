@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesage.forecast.blind_spots import blind_spot, mark
 from bayesage.remarks import with_remarks
+from bayesage.terminal import table_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,4 +91,4 @@ def layout(lines: Mapping[str, str], table: pd.DataFrame | None = None) -> str:
     """Labelled lines, then a table."""
     width = max(map(len, lines)) + 2
     text = "\n".join(f"{label + ':':<{width}}{words}" for label, words in lines.items())
-    return text if table is None else f"{text}\n\n{table.to_string(index=False, float_format=amount, na_rep='-')}"
+    return text if table is None else f"{text}\n\n{table_text(table, index=False, float_format=amount, na_rep='-')}"
