@@ -147,7 +147,7 @@ def fit_circuit(
         _each("temperature_c", temperature_c, len(sources)),
         strict=True,
     )
-    tables = [read_pulses(source, reading) for source in sources]
+    tables = [read_pulses(source, reading, discharge_negative=discharge_negative) for source in sources]
     names = [table.source for table in tables]
     tests = [
         understand(table, capacity_ah, 1.0 if soc is None else soc, discharge_negative, temperature)

@@ -13,7 +13,7 @@ from bayesage.circuit.model.cell import Cell
 from bayesage.circuit.model.equations import error_variance
 from bayesage.circuit.model.stepping import SOC_SLACK, Cells, Steps
 from bayesage.errors import InputError
-from bayesage.tables import ProfileTable, ReadOptions, Source, read_profile, read_pulses
+from bayesage.tables import ProfileTable, ReadOptions, Source, read_profile
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,21 +69,6 @@ class Demand:
         return f"{self.table.source}, data row {row + 1} ({self.table.frame['time_s'].iloc[row]:.10g} s)"
 
 
-def _refuse_rising_voltage(cell: Cell, profile: Source, reading: ReadOptions | None, discharge_negative: bool) -> None:
-    """A profile that comes with its measured voltage shows its own sign."""
-    try:
-        table = read_pulses(profile, reading)
-    except InputError:
-        return
-    if "voltage_v" in table.frame:
-        current = table.frame["current_a"].to_numpy(float) * (-1 if discharge_negative else 1)
-        steps = pulses.steps_of(current, 2 * pulses.REST_C_RATE * cell.capacity_ah)
-        if len(steps) > 1 and pulses.step_resistance(current, table.frame["voltage_v"].to_numpy(float), steps) < 0:
-            raise pulses.reversed_sign(
-                table.source, "its voltage rises when the cell is discharged", discharge_negative
-            )
-
-
 def read_demand(
     cell: Cell,
     profile: Source,
@@ -92,13 +77,13 @@ def read_demand(
     discharge_negative: bool,
     temperature_c: float | None,
 ) -> Demand:
-    table = read_profile(profile, reading, prefer="current_a")
+    table = read_profile(profile, reading, prefer="current_a", discharge_negative=discharge_negative)
     if "soc" in table.frame:
-        table = read_profile(profile, reading, prefer="power_w")
+        table = read_profile(profile, reading, prefer="power_w", discharge_negative=discharge_negative)
     frame, power = table.frame, "power_w" in table.frame
     if not power and "current_a" not in frame:
         raise InputError(f"{table.source}: this profile gives SOC, but a circuit needs a column current_a or power_w.")
-    values = frame["power_w" if power else "current_a"].to_numpy(float) * (-1 if discharge_negative else 1)
+    values = frame["power_w" if power else "current_a"].to_numpy(float)
     amperes, time = values / (cell.typical_volts if power else 1), frame["time_s"].to_numpy(float)
     temperature = (
         frame["temperature_c"].to_numpy(float) if "temperature_c" in frame and temperature_c is None else temperature_c
@@ -116,8 +101,6 @@ def read_demand(
             f"the profile would charge the cell from an SOC of {initial_soc:g} to {initial_soc - moved.min():.2f}"
         )
         raise pulses.reversed_sign(table.source, evidence, discharge_negative, ", or lower --initial-soc")
-    if not power:
-        _refuse_rising_voltage(cell, profile, reading, discharge_negative)
     return demand
 
 

@@ -49,7 +49,7 @@ _FLAGS = {
     "nominal_wh": Flag(float, "WH", "Energy when new, for a profile of power."),
     "initial_soc": Flag(float, "0..1", "SOC at the start of a profile of current or power."),
     "noise_gate": Flag(float, "0..1", "Swings of SOC up to this are noise, not cycles."),
-    "discharge_negative": Flag(bool, None, "The profile's current or power is negative in discharge.", default=False),
+    "discharge_negative": Flag(bool, None, "Discharge is negative, whatever the profile shows.", default=False),
     "use": Flag(Path, "FILE.toml", "The use as a file, or several phases that follow one another."),
 }
 

@@ -10,6 +10,7 @@ from bayesage.tables.reading import Reading
 _MOST_STRAYS = 3
 # A row that is nearer than this to its place may only have been written late, and is sorted.
 _FAR_ROWS = 50
+REPEATED = "each repeats an earlier row, and a reading counts once"
 
 
 def falls_in(values: np.ndarray) -> np.ndarray:
@@ -46,6 +47,14 @@ def without_strays(frame: pd.DataFrame, time: np.ndarray, reading: Reading) -> t
     strays = strays_in(time)
     reason = "the time there is zero or long past, while the rows on either side run on"
     return reading.drop(frame, strays, reason), time[~strays] if strays.any() else time
+
+
+def without_overlap(frame: pd.DataFrame, time: np.ndarray, reading: Reading) -> pd.DataFrame | None:
+    """A series less its repeated rows, if it then runs on in time, as when exports overlap. Otherwise None."""
+    repeats = frame.drop(columns=["row", "file"], errors="ignore").duplicated().to_numpy()
+    if not repeats.any() or len(falls_in(time[~repeats])):
+        return None
+    return reading.drop(frame, repeats, REPEATED)
 
 
 def restarted(frame: pd.DataFrame, at: int, clock: str, before: float, reading: Reading) -> InputError:

@@ -1,13 +1,15 @@
-"""A climate laid over a profile. Both start together, and each repeats at its own length."""
+"""A climate laid over a profile. Both start together, in local time, and each repeats at its own length."""
 
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
+from bayesage.tables.results import Zone
 from bayesage.units import DAYS_PER_YEAR, SECONDS_PER_DAY
+from bayesage.usage.pattern import Remarks
 from bayesage.usage.spells import Spells
-from bayesage.usage.trace import Trace, period_of, usual_step
+from bayesage.usage.trace import HOUR, Trace, period_of, usual_step
 
 _LONGEST_SPAN = 8 * DAYS_PER_YEAR * SECONDS_PER_DAY
 _MOST_SPELLS = 600_000
@@ -28,6 +30,32 @@ class Climate:
     @property
     def period(self) -> float:
         return float(self.time[-1])
+
+    def on_clock_of(self, own: Zone, profile: Zone, source: str, remarks: Remarks) -> "Climate":
+        """Weather in UTC, moved so that its warm afternoons meet the profile's afternoons.
+
+        A profile in UTC says at what hour it starts. Any other is taken to start at local midnight.
+        """
+        if own.first_utc_hour is None:
+            return self
+        if profile.first_utc_hour is not None:
+            start, clock = profile.first_utc_hour, "the profile's time of day, which is in UTC too"
+        elif own.local_hours is not None:
+            start, clock = -own.local_hours, f"local time at its site (UTC{own.local_hours:+g})"
+        else:
+            remarks.warnings.append(
+                f"{source} is in UTC and does not say where it is from, so it was not moved to the profile's local "
+                "time, and its warm hours may meet the wrong part of the day. Write its times in local time, or add "
+                'a first line such as "Longitude: 151.2".'
+            )
+            return self
+        # An hourly reading is stamped anywhere within its hour, such as at 00:30.
+        hours = (start - own.first_utc_hour // 1 + 12) % 24 - 12
+        if not hours:
+            return self
+        remarks.notes.append(f"{source} is in UTC, and was moved by {abs(hours):.3g} hours to {clock}.")
+        time = np.unique(np.r_[0.0, (self.time - hours * HOUR) % self.period, self.period])
+        return Climate(time, self.mean(time + hours * HOUR, None))
 
     def mean(self, time: np.ndarray, lasts: np.ndarray | None) -> np.ndarray:
         """The temperature at each time, or its mean over the seconds around it."""

@@ -59,7 +59,7 @@ def loaded_trace(
     step = usual_step(time, source)
     moved = np.diff(time, append=time[-1] + step)
     moved *= load
-    moved *= (1.0 if use.discharge_negative else -1.0) / (HOUR * size)
+    moved *= -1.0 / (HOUR * size)
     net = float(moved[:-1].sum())
     period = period_of(time, step, abs(net) < abs(net + moved[-1]) - 1e-12)
     if period == time[-1] - time[0]:

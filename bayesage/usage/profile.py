@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from bayesage.errors import InputError
-from bayesage.tables import ReadOptions, read_climate, read_profile
+from bayesage.tables import ProfileTable, ReadOptions, read_climate, read_profile
 from bayesage.units import SECONDS_PER_DAY
 from bayesage.usage.binning import binned
 from bayesage.usage.climate import Climate
@@ -58,7 +58,11 @@ def _reduce(use: Use, capacity_ah: float | None) -> Reduced:
         if use.profile is None:
             rest = Trace(climate.time, np.full(len(climate.time), 0.5), climate.temperature)
             return Reduced(pattern_of(rest, 0.0)[0], True, None, name, remarks)
-    trace, gate, swing, source = _trace(use, capacity_ah, remarks)
+    prefer = "power_w" if use.nominal_wh else None
+    profile = read_profile(use.profile, use.reading, prefer=prefer, discharge_negative=use.discharge_negative)
+    if climate:
+        climate = climate.on_clock_of(table.zone, profile.zone, name, remarks)
+    trace, gate, swing, source = _trace(profile, use, capacity_ah, remarks)
     pattern, gated = pattern_of(trace, gate, climate)
     efc = pattern.cycling_per_day * trace.period / SECONDS_PER_DAY
     remarks.notes.append(f"{source} repeats every {spoken_time(trace.period)}, with {efc:.4g} full cycles a repeat.")
@@ -88,8 +92,9 @@ def _name(given: object, otherwise: str) -> str:
     return Path(given).name if isinstance(given, str | PathLike) else otherwise
 
 
-def _trace(use: Use, capacity_ah: float | None, remarks: Remarks) -> tuple[Trace, float, Swing | None, str]:
-    table = read_profile(use.profile, use.reading, prefer="power_w" if use.nominal_wh else None)
+def _trace(
+    table: ProfileTable, use: Use, capacity_ah: float | None, remarks: Remarks
+) -> tuple[Trace, float, Swing | None, str]:
     frame, source = table.frame, _name(use.profile, "the profile")
     remarks.notes.extend(table.notes)
     remarks.warnings.extend(table.warnings)

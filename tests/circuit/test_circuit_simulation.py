@@ -52,12 +52,13 @@ def test_each_limit_is_named_and_marked(known, demand, soc, limit, message):
     assert pd.Series(result.warnings).str.contains(message).any()
 
 
-def test_a_reversed_sign_is_refused_by_its_soc_or_by_its_voltage(known):
+def test_a_reversed_sign_is_refused_by_its_soc_or_mended_by_its_voltage(known):
     with pytest.raises(bayesage.InputError, match=r"reversed.*Add --discharge-negative"):
         known.simulate(profile([0, 1800], current_a=-2.0), initial_soc=1)
     log = known_circuit.pulse_test(sets=2)[["time_s", "current_a", "voltage_v"]].head(300)
-    with pytest.raises(bayesage.InputError, match=r"voltage rises.*Leave out --discharge-negative"):
-        known.simulate(log, initial_soc=0.5, discharge_negative=True)
+    turned = known.simulate(log.assign(current_a=-log.current_a), initial_soc=0.5).to_frame()
+    pd.testing.assert_frame_equal(turned, known.simulate(log, initial_soc=0.5).to_frame())
+    assert "swapped" in known.simulate(log, initial_soc=0.5, discharge_negative=True).warnings[0]
     assert not known.simulate(profile([0, 1800], current_a=-1.0), initial_soc=0.2).warnings
 
 

@@ -18,6 +18,11 @@ def understood(frame):
     return understand(read_pulses(frame.drop(columns="true_soc")), CAPACITY_AH, 1.0, False, None)
 
 
+def test_the_voltage_shows_the_sign_of_the_current():
+    frame = pulse_test(sets=3)
+    assert understood(frame.assign(current_a=-frame.current_a)).soc == pytest.approx(frame.true_soc, abs=1e-9)
+
+
 @pytest.mark.parametrize("logged_at_end", [False, True])
 @pytest.mark.parametrize("counter", [-1, 1, None])
 def test_soc_is_right_however_the_cycler_logs(logged_at_end, counter):
@@ -61,7 +66,6 @@ def test_windows_average_the_true_circuit_without_bias(logged_at_end):
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        (lambda f: f.assign(current_a=-f.current_a), {}, "reversed.*Add --discharge-negative"),
         (lambda f: f, {"discharge_negative": True}, "reversed.*Leave out --discharge-negative"),
         (lambda f: f.drop(columns="ah"), {}, r"row \d+: nothing is logged.*column ah"),
         (lambda f: f.assign(current_a=0.0), {}, "no current pulse"),

@@ -22,7 +22,7 @@ def said(table, words):
         "cell,cycles,soh|A,0,1.08|A,1,1.1|A,2,0.5|A,3,0.2",
         "cell,days,soh|1,0,1|2,0,1|3,0,1",
         "cell,days,efc,soh,soc_mean,dod,c_charge,c_discharge|A,0,0,1,0,0,0,0|A,9,0,0.99,1,0,0,0",
-        "cell,days,soh|A,0,1|A,0,1.001|A,5,0.99|A,5,0.99",
+        "cell,days,soh|A,0,1|A,0,1.001|A,5,0.99|A,5,0.991",
         "cell,days,cycles,soh,capacity_ah|A,0,0,0.97,280|A,9,0,0.96,279|A,20,0,0.95,278",
         "cell,days,soh,temperature_c,dod,c_charge|Mean,0,1,-20,0.005,0.01|Mean,40000,0.9,80,1,20",
     ],

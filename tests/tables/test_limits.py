@@ -1,5 +1,7 @@
 """Files past a limit, and files that are not tables, are refused in words."""
 
+import cProfile
+import pstats
 import subprocess
 import sys
 import zipfile
@@ -83,3 +85,14 @@ def test_paths(refusal, tmp_path):
     assert "no such file" in refusal(tmp_path / "a.csv")
     assert "no CSV" in refusal(tmp_path)
     assert "give a path" in refusal({"days": [0]})
+
+
+def test_the_work_on_a_wide_sheet_grows_with_its_cells(read):
+    def calls(cells):
+        text = "|".join(["days," + ",".join(f"K{n}" for n in range(cells)), "0" + ",2" * cells, "9" + ",1.9" * cells])
+        with cProfile.Profile() as profile:
+            assert len(read(text).frame) == 2 * cells
+        return pstats.Stats(profile).total_calls
+
+    calls(10)
+    assert calls(800) < 5 * calls(200)

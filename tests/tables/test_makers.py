@@ -4,6 +4,7 @@ import struct
 import sys
 import zipfile
 import zlib
+from datetime import datetime
 from types import SimpleNamespace
 
 import numpy as np
@@ -40,6 +41,9 @@ LOG = LOG.assign(
     landt=words("RateC", "RateD", "R"),
     chinese=words("恒流充电", "恒流放电", "搁置"),
     zero=0,
+    from_empty=(1000 * (LOG["net"] + 0.7)).round(6),
+    mas=3.6e6 * LOG["in_step"],
+    wh=3.7 * LOG["out_total"],
     ua=1e6 * LOG["current"],
     uah=1e6 * LOG["in_step"],
     per_kg=40 * LOG["current"],
@@ -89,6 +93,16 @@ EXPORTS = {
     ),
     "biologic with no current and a net counter": biologic(
         {"time/s": "time", "Ecell/V": "volts", "(Q-Qo)/mA.h": "net_mah"}
+    ),
+    "biologic with no current and both counters": biologic(
+        {"time/s": "time", "Ewe/V": "volts", "(Q-Qo)/mA.h": "from_empty", "Q charge/discharge/mA.h": "half_mah"}
+    ),
+    "neware in milliampere-seconds": export(
+        LOG, {"Total Time": "clock", "Step Type": "neware", "Current(mA)": "ma", "Capacity(mAs)": "mas"}
+    ),
+    "counters of energy alone": export(
+        LOG,
+        {"Test Time / s": "time", "Voltage / V": "volts", "Current / A": "current", "Discharging Energy / Wh": "wh"},
     ),
     "biologic in hours and coulombs": export(
         LOG, {"time/h": "hours", "<Ewe>/V": "volts", "<I>/mA": "ma", "(Q-Qo)/C": "coulombs", "R/Ohm": "ohms"}
@@ -146,6 +160,49 @@ def test_each_layout(read, maker):
     assert table.frame["cycles"].tolist() == [1, 2, 3]
     assert table.frame["days"].diff().dropna().tolist() == pytest.approx([4.46 / 24, 4.42 / 24], rel=1e-3)
     assert set(table.frame) == {"cell", "days", "cycles", "soh", "capacity_ah"} and not table.warnings
+
+
+def test_landts_cycle_sheet(read):
+    rows = "|".join(f"{n},2100,{1000 * q},140,{70 * q},7400,{3600 * q},2:00:00" for n, q in enumerate(CAPACITIES, 1))
+    frame = read("Cycle,CapC/mAh,CapD/mAh,SpeCapC/mAh/g,SpeCapD/mAh/g,EnergyC/mWh,EnergyD/mWh,DurationD|" + rows).frame
+    assert frame["capacity_ah"].tolist() == CAPACITIES and "days" not in frame
+    assert read("Cycle,SpeCapC/mAh/g,SpeCapD/mAh/g|1,160,150|2,150,147").frame["soh"].tolist() == [1, 0.98]
+
+
+@pytest.mark.parametrize("counter", ["signed_in_step", "net"])
+@pytest.mark.parametrize("beside", [{"current_a": 2}, {"voltage_v": 3}])
+def test_a_signed_counter_with_no_header(read, refusal, counter, beside):
+    text, columns = LOG[["time", "current", "volts", counter]].to_csv(index=False, header=False), {"capacity_ah": 4}
+    options = {"columns": {"days": 1, **columns, **beside}, "units": {"days": "s"}}
+    assert read(text, **options).frame["capacity_ah"].tolist() == pytest.approx(CAPACITIES)
+    assert "signed counter" in refusal(text, **options | {"columns": {"days": 1, **columns}})
+
+
+def test_energy_that_counts_up_with_no_current_is_refused_for_that(refusal):
+    text = export(LOG, {"Cycle": "cycle", "State": "state", "Discharge Energy (Wh)": "wh"})
+    assert "nor a current" in refusal(text)
+
+
+@pytest.mark.parametrize(("header", "encoding"), [("循环,放电容量(mAh)", "gbk"), ("Cycle,容量(mAh)", "big5")])
+def test_a_short_chinese_header(read, save, header, encoding):
+    assert read(save(f"{header}\n1,2000\n2,1980\n", encoding=encoding)).frame["capacity_ah"].tolist() == [2, 1.98]
+
+
+def test_headers_in_a_guessed_encoding_are_refused_with_that_option(refusal, save):
+    assert "--encoding" in refusal(save("Цикл,Ёмкость\n1,2000\n2,1980\n", encoding="koi8-r"))
+
+
+@pytest.mark.parametrize("epoch", [datetime(1899, 12, 30), datetime(1904, 1, 1)])
+def test_durations_of_a_day_and_more_in_a_workbook(read, tmp_path, epoch):
+    openpyxl = pytest.importorskip("openpyxl")
+    book, days = openpyxl.Workbook(), [0, 0.5, 1, 1.5, 59.5, 60.25, 61, 400.75]
+    book.epoch = epoch
+    book.active.append(["Test Time", "SOH"])
+    for row, day in enumerate(days, 2):
+        book.active.append([day, 1 - day / 4000])
+        book.active.cell(row, 1).number_format = "h:mm:ss"
+    book.save(tmp_path / "timed.xlsx")
+    assert read(tmp_path / "timed.xlsx").frame["days"].tolist() == days
 
 
 def test_records_with_current_and_voltage_outrank_their_summary(read, workbook):

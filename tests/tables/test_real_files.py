@@ -20,7 +20,7 @@ def test_tables_in_our_columns_are_unchanged(read, real_data, name):
     path = real_data / f"{name}.csv"
     table = read(path)
     assert not table.warnings
-    frame, expected = table.frame, pd.read_csv(path).dropna(subset="soh")
+    frame, expected = table.frame, pd.read_csv(path).dropna(subset="soh").drop_duplicates()
     expected = expected.sort_values(["cell", *(c for c in CLOCKS if c in expected)], ignore_index=True)
     assert set(frame) >= {"cell", "soh", *CLOCKS, *STRESSES} & set(expected)
     pd.testing.assert_frame_equal(frame, expected[frame.columns], check_dtype=False, rtol=1e-12)
@@ -86,10 +86,11 @@ def test_series_are_unchanged(real_data):
     for reader, pattern in (
         (read_profile, "usage/soc_*"),
         (read_speed, "usage/speed_*"),
-        (read_pulses, "circuit/c20*"),
     ):
         for path in real_data.glob(pattern):
             pd.testing.assert_frame_equal(reader(path).frame, pd.read_csv(path), check_dtype=False)
+    slow = pd.read_csv(path := real_data / "circuit/c20_ocv_25c.csv")
+    pd.testing.assert_frame_equal(read_pulses(path).frame, slow.assign(current_a=-slow["current_a"]))
     assert len(read_climate(real_data / "usage/climate_tmy_hourly.csv", "phoenix_c").frame) == 8760
 
 

@@ -51,10 +51,7 @@ def step_resistance(current: np.ndarray, voltage: np.ndarray, steps: np.ndarray)
 
 def reversed_sign(source: str, evidence: str, discharge_negative: bool, otherwise: str = "") -> InputError:
     remedy = "Leave out --discharge-negative" if discharge_negative else "Add --discharge-negative"
-    taken = "negative" if discharge_negative else "positive"
-    return InputError(
-        f"{source}: the sign looks reversed: with discharge taken as {taken}, {evidence}. {remedy}{otherwise}."
-    )
+    return InputError(f"{source}: the sign looks reversed: as it was read, {evidence}. {remedy}{otherwise}.")
 
 
 def _counter(ah: np.ndarray, current: np.ndarray, dt: np.ndarray) -> np.ndarray | None:
@@ -130,7 +127,7 @@ def understand(
     """Settle the sign, the SOC and the gaps of one test, or say why that cannot be done."""
     frame, source, notes = table.frame, table.source, list(table.notes)
     time, voltage = frame["time_s"].to_numpy(float), frame["voltage_v"].to_numpy(float)
-    current = frame["current_a"].to_numpy(float) * (-1 if discharge_negative else 1)
+    current = frame["current_a"].to_numpy(float)
     steps = steps_of(current, 2 * REST_C_RATE * capacity_ah)
     if len(steps) < 2 or len(time) < 20:
         raise InputError(

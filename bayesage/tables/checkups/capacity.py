@@ -166,7 +166,13 @@ def add_soh(
         reading.note("Every capacity is negative, as some cyclers write a discharge; the sign was dropped.")
     if (negative := frame[measure] < 0).any():
         at = negative.argmax()
-        raise reading.error_at(frame, at, f"{measure} is {frame[measure].iloc[at]:g}; correct it or leave it empty.")
+        remedy = "correct it or leave it empty."
+        if measure == "capacity_ah" and negative.sum() > 2:
+            remedy += (
+                " If the column is a cycler's signed counter, also name the current or the voltage, with --column "
+                "current_a=HEADER or --column voltage_v=HEADER."
+            )
+        raise reading.error_at(frame, at, f"{measure} is {frame[measure].iloc[at]:g}; {remedy}")
     frame = reading.drop(frame, frame[measure] < 1e-9, f"{measure} is zero, so nothing was measured")
     if frame.empty:
         raise reading.error(f"every {measure} is zero; name the right column with --column {measure}=HEADER.")

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from bayesage.tables.checkups.kinds import MEASURES
+from bayesage.tables.cyclers.clock import BEGAN
 from bayesage.tables.order import falls_in, restart_among, restarted
 from bayesage.tables.reading import Reading, count, names
 from bayesage.units import CLOCKS, CYCLE_CLOCKS, SECONDS_PER_DAY, STRESSES
@@ -48,8 +50,9 @@ def _by_condition(frame: pd.DataFrame, ages: list[str], query: bool) -> np.ndarr
             overlap = rows.drop_duplicates().duplicated(ages).sum()
             # The owners in a survey share ages and climates too, but not as one series for each from the same start.
             starts = rows.groupby("number")[ages[0]].min()
-            series = starts.nunique() == 1 and not rows.duplicated(["number", ages[0]]).mean() > 0.1
-            if overlap and (query or (series and overlap >= number.max() and len(rows) > len(starts) + 1)):
+            measured = rows.join(frame.filter(MEASURES)).drop_duplicates()
+            series = starts.nunique() == 1 and not measured.duplicated(["number", ages[0]]).mean() > 0.1
+            if overlap and (query or (series and overlap >= number.max() and len(measured) > len(starts) + 1)):
                 return number
     return None
 
@@ -96,6 +99,7 @@ def note_similar_names(frame: pd.DataFrame, reading: Reading) -> None:
 
 
 def days_from_dates(frame: pd.DataFrame, reading: Reading, query: bool) -> pd.DataFrame:
+    began = frame.pop(BEGAN) if BEGAN in frame else None
     if "date" not in frame or frame["date"].isna().all():
         return frame.drop(columns=["date", "start_date"], errors="ignore")
     date, by_cell = frame["date"], frame.groupby("cell", sort=False)
@@ -111,6 +115,9 @@ def days_from_dates(frame: pd.DataFrame, reading: Reading, query: bool) -> pd.Da
         reading.note("Days were counted from each cell's start date.")
         if (early := date < start).any():
             raise reading.error_at(frame, early.argmax(), "the date is before the cell's start date; correct either.")
+    elif began is not None:
+        start = np.fmin(start, began).groupby(frame["cell"], sort=False).transform("min")
+        reading.note("Days were counted from each cell's first record; a start_date column would change that.")
     elif by_cell["date"].nunique().max() == 1 and "days" not in frame:
         if not any(clock in frame for clock in CYCLE_CLOCKS):
             raise reading.error(

@@ -1,5 +1,6 @@
 """The last gate: could these check-ups be a battery's? It catches the misreading of formats that we have never met."""
 
+import numpy as np
 import pandas as pd
 
 from bayesage.tables.cyclers.choice import CHOSEN
@@ -10,10 +11,44 @@ from bayesage.units import DAYS_PER_YEAR
 _HIGH, _RISE = 1.2, 0.15
 # From one cycle to the next, a change of this much is the test's doing.
 _STEP = 0.10
+# A step up is this large, and this many times the scatter of the change from one reading to the next.
+_STEP_UP, _SCATTERS = 0.03, 5
+# The number of readings through which it must last, where there are so many.
+_LASTING = 12
 _LOW = 0.25
 _MANY_CELLS = 1000
 _OLDEST_YEARS = 40
 _MOST_CYCLES_A_DAY = 500
+
+
+def _steps_up(frame: pd.DataFrame, reading: Reading) -> pd.Series:
+    """The readings at which SOH leaves the trend of the three before, and stays above it."""
+    cell = frame["cell"]
+    change = frame["soh"].groupby(cell, sort=False).diff()
+    if not (steps := change > _STEP_UP).any():
+        return steps
+    beyond_trend = change - change.groupby(cell, sort=False).transform("median")
+    scatter = beyond_trend.abs().groupby(cell, sort=False).transform("median")
+    level = beyond_trend.fillna(0).groupby(cell, sort=False).cumsum().groupby(cell, sort=False)
+    before, after, later = (
+        pd.concat([level.shift(places)[steps] for places in span], axis=1)
+        for span in ((1, 2, 3), (0, -1, -2), range(-1, -_LASTING, -1))
+    )
+    height = after.median(axis=1) - before.median(axis=1)
+    clear = (height > np.maximum(_STEP_UP, _SCATTERS * scatter[steps])) & (before.count(axis=1) > 1)
+    clear &= after.min(axis=1) - before.max(axis=1) > height / 2
+    # What a cell regains in a rest fades again within a few cycles.
+    lasting = later.median(axis=1) - before.median(axis=1) > 0.8 * height
+    steps = (clear & lasting).reindex(frame.index, fill_value=False)
+    if steps.any():
+        cells = cell[steps].unique()
+        reading.warn(
+            f"SOH steps up by {'up to ' * int(steps.sum() > 1)}{100 * change[steps].max():.0f} points and stays there, "
+            f"at {reading.rows(frame, steps)}{f', in {names(cells)}' * (cell.nunique() > 1)}. A battery "
+            "does not regain capacity for good, so this is probably a recalibration of the BMS, a new pack or a "
+            "changed test. Give a new pack its own name and age; otherwise keep only the readings that you trust."
+        )
+    return steps
 
 
 def _soh(frame: pd.DataFrame, measure: str, reading: Reading) -> None:
@@ -32,7 +67,8 @@ def _soh(frame: pd.DataFrame, measure: str, reading: Reading) -> None:
         )
     change = by_cell["soh"].diff()
     adjacent = by_cell["cycles"].diff() == 1 if "cycles" in frame else False
-    if (jumps := (change > _RISE) | (adjacent & (change.abs() > _STEP))).any():
+    rises = (change > _RISE) & ~_steps_up(frame, reading)
+    if (jumps := rises | (adjacent & (change.abs() > _STEP))).any():
         choose = "the slowest with --discharges reference" if CHOSEN in frame else "rows with --where HEADER=VALUE"
         reading.warn(
             f"SOH jumps by up to {100 * change[jumps].abs().max():.0f} points at {reading.rows(frame, jumps)}. Partial "
@@ -64,6 +100,26 @@ def _clocks(frame: pd.DataFrame, reading: Reading) -> None:
             f"there are over {_MOST_CYCLES_A_DAY} full cycles a day in {reading.rows(frame, fast)}; give the time's "
             "unit with --unit days=UNIT, or do without a clock with --column days=none or --column efc=none."
         )
+
+
+def first_zeros(frame: pd.DataFrame, measure: str, reading: Reading) -> pd.DataFrame:
+    """For each cell whose readings end in zeros, the first of those rows. ``frame`` is sorted by cell and age."""
+    zero, cell = frame[measure].abs() < 1e-9, frame["cell"]
+    if not zero.any():
+        return frame[zero]
+    ending = zero[::-1].groupby(cell, sort=False).cummin()[::-1]
+    first = ending & ~cell.where(ending).duplicated()
+    if measure != "soh" and "cycles" in frame:
+        # A cycler that is stopped during a charge writes a last cycle with no discharge.
+        stopped = ~cell.duplicated(keep="last") & (frame["cycles"].groupby(cell, sort=False).diff() == 1)
+        first &= ~stopped
+    if first.any():
+        reading.warn(
+            f"the readings of {count(int(first.sum()), 'cell')} ({names(cell[first], 10)}) end in zeros, from "
+            f"{reading.rows(frame, first)} on. Either the battery or its sensor has failed, and the earlier readings "
+            "do not show which. If nothing was measured, leave those values empty."
+        )
+    return frame[first]
 
 
 def doubt_checkups(frame: pd.DataFrame, measure: str, named: bool, reading: Reading) -> None:

@@ -1,6 +1,7 @@
 """One cell's test in several pieces: a file for each run, or a clock that starts again."""
 
 import re
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +17,11 @@ _PIECE = re.compile(
     r"|(?<=[-_ ])\d\d?([-_.])\d\d?\1(?:20)?\d\d$|(?<![a-z])(?:part|wb)[-_ ]?\d+$)",
     re.IGNORECASE,
 )
+# A number at the end of a name counts the files of one test, unless it follows a word for a cell.
+_NUMBER = re.compile(r"(?:[-_ .(]+|(?<=run)|(?<=test)|(?<=file))\d{1,4}\)?$", re.IGNORECASE)
+_CELL_WORD = re.compile(r"(?<![a-z])(?:cell|zelle|batt?|battery|pack|module|sample|unit|ch|channel|rep|sn)$", re.I)
+# A file that opens this far above the end of the one before holds another cell.
+_REGAINED = 1.05
 
 
 def _dates(frame: pd.DataFrame) -> pd.Series:
@@ -48,18 +54,32 @@ def _pieces(frame: pd.DataFrame, measure: str) -> pd.DataFrame:
     return pieces.sort_values("start")
 
 
+def _one_after_another(pieces: pd.DataFrame) -> bool:
+    return bool((pieces["end"].to_numpy()[:-1] <= pieces["start"].to_numpy()[1:]).all())
+
+
 def _follow_on(pieces: pd.DataFrame) -> bool:
     """Whether the files come one after another, and the last does not start as a new cell would."""
-    in_turn = all(earlier <= later for earlier, later in zip(pieces["end"], pieces["start"].iloc[1:], strict=False))
     first, last = pieces.iloc[0], pieces.iloc[-1]
-    return in_turn and bool(last["opens"] < min(0.99 * first["opens"], (first["opens"] + first["closes"]) / 2))
+    aged = last["opens"] < min(0.99 * first["opens"], (first["opens"] + first["closes"]) / 2)
+    return _one_after_another(pieces) and bool(aged)
+
+
+def _numbered(pieces: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each set of files whose names differ only by a last number, and whose dates follow on in that order."""
+    for stem, own in pieces.groupby(lambda label: _NUMBER.sub("", _PIECE.sub("", label)).strip("-_ ."), sort=False):
+        in_order = list(own.index) == sorted(own.index, key=_natural)
+        if len(own) > 1 and in_order and _one_after_another(own) and not _CELL_WORD.search(str(stem)):
+            yield str(stem) or "cell", own
 
 
 def _cell_of_each_file(frame: pd.DataFrame, measure: str, reading: Reading) -> dict[str, str]:
     labels = list(frame["cell"].unique())
     stems = pd.Series({label: _PIECE.sub("", label).strip("-_ .") or "cell" for label in labels})
     if reading.options.join == "yes":
-        common = min(labels, key=_natural)
+        common, unnumbered = min(labels, key=_natural), stems.str.replace(_NUMBER, "", regex=True)
+        if not stems.duplicated().any() and unnumbered.duplicated(keep=False).all() and (unnumbered != "").all():
+            return dict(unnumbered)
         return dict(stems) if stems.duplicated().any() else dict.fromkeys(labels, common)
     pieces, doubtful = _pieces(frame, measure), []
     cells: dict[str, str] = {}
@@ -68,8 +88,19 @@ def _cell_of_each_file(frame: pd.DataFrame, measure: str, reading: Reading) -> d
             cells |= dict.fromkeys(own.index, str(stem))
         elif own["start"].isna().any() or own["start"].iloc[1:].min() >= own["end"].iloc[0]:
             doubtful += list(own.index)
+    for stem, own in _numbered(pieces[~stems.duplicated(keep=False)[pieces.index]]):
+        if (own["opens"] > _REGAINED * own["closes"].shift()).any():
+            doubtful += list(own.index)
+            continue
+        cells |= dict.fromkeys(own.index, stem)
+        if not _follow_on(own):
+            reading.warn(
+                f"the files {names(own.index, 4)} were joined as one cell, since their numbers and dates follow on. "
+                "The last starts with the capacity of the first, so they may be new cells that were tested one after "
+                "another. If so give --join no, and if not, --join yes."
+            )
     near = (pieces["opens"] / pieces["closes"].shift() - 1).abs().iloc[1:] < 0.15
-    if not stems.duplicated().any() and _follow_on(pieces) and near.all():
+    if not cells and not stems.duplicated().any() and _follow_on(pieces) and near.all():
         doubtful = list(pieces.index)
     if doubtful:
         reading.warn(

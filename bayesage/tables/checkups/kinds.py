@@ -27,7 +27,7 @@ def _choose(found: dict[str, Column]) -> list[str]:
         needless.add("start_date")
     measures = sorted((name for name in MEASURES if name in found), key=lambda name: not found[name].mapped)
     needless |= {name for name in measures[1:] if name != "capacity_ah"}
-    if measures[:1] != ["capacity_ah"] and measures:
+    if measures and measures[0] not in ("capacity_ah", "capacity_wh"):
         needless |= set(RECORDS)
     if "soc_mean" in found and "dod" in found:
         needless |= {"soc_min", "soc_max", "soc_window"}
@@ -35,6 +35,9 @@ def _choose(found: dict[str, Column]) -> list[str]:
         needless.add("c_rate")
     if "cycles" not in found and measures and found[measures[0]].rank == EXACT:
         needless |= set(RECORDS)
+    # A user who names a current, a voltage or a state says that the rows are records. So does BioLogic's voltage.
+    if (biologic or any(_mapped(found, name) for name in RECORDS)) and measures[:1] == ["capacity_ah"]:
+        needless -= set(RECORDS)
     return [name for name in found if name not in needless]
 
 

@@ -12,7 +12,7 @@ from bayesage.files import unescape
 from bayesage.tables.checkups import cells, stress
 from bayesage.tables.checkups.capacity import add_soh, only_full_cycles, without_net_throughput
 from bayesage.tables.checkups.conditions import add_conditions
-from bayesage.tables.checkups.gate import doubt_checkups
+from bayesage.tables.checkups.gate import doubt_checkups, first_zeros
 from bayesage.tables.checkups.joining import join_pieces
 from bayesage.tables.checkups.kinds import CHECKUPS, LOG, MEASURES, QUERY, RECORDS
 from bayesage.tables.checkups.labels import ARCHIVE, add_stress_from
@@ -27,6 +27,7 @@ from bayesage.tables.cyclers.choice import CHOSEN, capacities
 from bayesage.tables.cyclers.clock import STAMP
 from bayesage.tables.files.sources import name_of
 from bayesage.tables.options import ReadOptions, Source
+from bayesage.tables.order import REPEATED
 from bayesage.tables.reading import Reading
 from bayesage.tables.results import Checkups, Query
 from bayesage.units import CLOCKS, SECONDS_PER_DAY, STRESSES
@@ -207,18 +208,21 @@ def finish(frame: pd.DataFrame, first: Part, reading: Reading) -> Checkups:
         frame = reading.drop(frame, frame[clock].isna(), f"no {clock}")
     if frame.empty:
         raise reading.error("no row has a cell, an age and a measurement together; fill them in.")
+    repeats = frame.drop(columns=["row", "file", "line"], errors="ignore").round(12).duplicated()
+    frame = reading.drop(frame, repeats, REPEATED)
     cells.check_restarts(frame, measure, reading)
     frame = stress.fill_across_cells(frame, reading, query=False)
     if measure == "capacity_ah" and "dod" in frame and ARCHIVE.search(first.table.sheet.label):
         frame = only_full_cycles(frame, reading)
-    column = first.columns.get(measure)
+    column, zeros = first.columns.get(measure), first_zeros(frame, measure, reading)
     frame, capacity = add_soh(frame, measure, column is None or column.unit is not None, reading)
     frame = without_net_throughput(frame, reading)
     doubt_checkups(frame, measure, named, reading)
     if "resistance_mohm" in frame:
         frame["resistance_mohm"] = frame["resistance_mohm"].where(frame["resistance_mohm"] > 0)
     empty = [name for name in ("capacity_ah", "resistance_mohm") if name in frame and frame[name].isna().all()]
-    return Checkups(_tidy(frame.drop(columns=empty)), reading.notes, reading.name, capacity, reading.warnings)
+    failed = _tidy(zeros.assign(soh=0.0)) if len(zeros) else None
+    return Checkups(_tidy(frame.drop(columns=empty)), reading.notes, reading.name, capacity, reading.warnings, failed)
 
 
 def from_tables(tables: Iterable[tuple[Table, str | None]], reading: Reading) -> Checkups:

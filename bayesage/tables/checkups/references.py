@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesage.tables.cyclers.choice import CHOSEN
+from bayesage.tables.cyclers.partial import outgrown, set_charge
 from bayesage.tables.reading import Reading, count
 
 # The usual capacity is the median of this many cycles, so a check-up may hold up to half as many.
@@ -30,6 +31,14 @@ def _references(size: np.ndarray, cycles: np.ndarray) -> tuple[np.ndarray, bool]
     return high & scheduled & abrupt, bool(np.median(usual[high] / size[high]) < _SHALLOW)
 
 
+def _not_capacities(size: np.ndarray) -> np.ndarray:
+    """Cycles that move a set charge, or far less than a later one. A few small cycles are outliers, and stay."""
+    # A capacity above those of the new cell is more likely a counter that missed a reset.
+    small = outgrown(size, size < 1.1 * size[:_WINDOW].max())
+    small &= small.mean() > 1 / 3
+    return small | plateau.same if (plateau := set_charge(size)) else small
+
+
 def one_kind_of_cycle(frame: pd.DataFrame, measure: str, reading: Reading) -> pd.DataFrame:
     """``frame`` is sorted by cell and age. Only a cell with a row for nearly every cycle is looked at."""
     asked = reading.options.discharges
@@ -39,8 +48,11 @@ def one_kind_of_cycle(frame: pd.DataFrame, measure: str, reading: Reading) -> pd
     every = (by_cell["cycles"].diff() == 1).groupby(frame["cell"], sort=False).transform("mean") > 0.8
     summarised = frame[CHOSEN].isna() if CHOSEN in frame else True
     long = by_cell["cycles"].transform("size") > _WINDOW
-    references, others = np.zeros((2, len(frame)), bool)
+    references, others, partial = np.zeros((3, len(frame)), bool)
     for _, rows in frame[every & long & summarised].groupby("cell", sort=False):
+        if asked != "ageing" and (own := _not_capacities(rows[measure].to_numpy())).any():
+            partial[rows.index[own]] = True
+            continue
         high, shallow = _references(rows[measure].to_numpy(), rows["cycles"].to_numpy())
         if high.any() and (asked == "reference" or (shallow and asked is None)):
             others[rows.index[~high]] = True
@@ -58,4 +70,10 @@ def one_kind_of_cycle(frame: pd.DataFrame, measure: str, reading: Reading) -> pd
             f"{count(int(others.sum()), 'smaller cycle')} between them; --discharges ageing takes those instead, and "
             "--discharges all keeps both."
         )
-    return frame[~(references | others)].reset_index(drop=True)
+    if partial.any():
+        reading.note(
+            f"Took the reference cycles, and left out {reading.rows(frame, partial)} that cannot be capacities: they "
+            "move the same charge while the cell ages, or the cell gave far more later. --discharges ageing takes "
+            "those instead, and --discharges all keeps both."
+        )
+    return frame[~(references | others | partial)].reset_index(drop=True)

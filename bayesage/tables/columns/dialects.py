@@ -28,6 +28,7 @@ class Dialect(NamedTuple):
     signs: tuple[str, ...]
     meanings: Mapping[str, Meaning]
     field_log: bool = False
+    charge_positive: bool = False
 
 
 _LEAF_SOC = Meaning(("soc",), "%", 1e-4, missing=0)
@@ -78,8 +79,9 @@ _DIALECTS = (
         {
             "soc": Meaning((".+stateofcharge(?:pct)?",), "%"),
             # The inverter and the rectifier have an input power too.
-            "power_w": Meaning(("(?!inverter|rectifier).+inputpower(?:kw)?",), "kW", -1),
+            "power_w": Meaning(("(?!inverter|rectifier).+inputpower(?:kw)?",), "kW"),
         },
+        charge_positive=True,
     ),
     Dialect(
         "Victron",
@@ -88,15 +90,19 @@ _DIALECTS = (
             "soc": Meaning(
                 (f"{_MONITOR}stateofcharge(?:pct)?", ".*batterysoc(?:pct)?", ".*stateofcharge(?:pct)?"), "%"
             ),
-            "current_a": Meaning((f"{_MONITOR}currenta?", r"systemoverview\d+(?:battery)?currenta?"), "A", -1),
-            "power_w": Meaning((".*batterypowerw?",), "W", -1),
+            "current_a": Meaning((f"{_MONITOR}currenta?", r"systemoverview\d+(?:battery)?currenta?"), "A"),
+            "power_w": Meaning((".*batterypowerw?",), "W"),
             "voltage_v": Meaning((f"{_MONITOR}voltagev?",), "V"),
             "temperature_c": Meaning((f"{_MONITOR}batterytemperature.*", ".*batterytemperature.*")),
             "soh": Meaning((".*stateofhealth(?:pct)?",), "%"),
         },
         field_log=True,
+        charge_positive=True,
     ),
 )
+# The Battery Data Format has each header in two spellings. Their compact forms are too like any other file's.
+_BDF_TIMES = {"Test Time / s", "test_time_second", "Unix Time / s", "unix_time_second"}
+_BDF_LOADS = {"Current / A", "current_ampere", "Power / W", "power_watt"}
 _ENTITIES = {
     "soc": r"state_of_charge|(?<![a-z])soc(?![a-z])|battery_(?:level|percent)|charge_level|(?:charge|battery)$",
     "power_w": r"(?:batt|powerwall).*power|power.*batt",
@@ -137,15 +143,11 @@ def _apply(dialect: Dialect, name: str, table: Table, keys: list[set[str]], read
         return
     header = table.headers[position]
     column = held if held and held.position == position else Column(position, header, name, 0)
-    scale = meaning.scale if meaning.scale < 0 or _is_scaled(table, position) else 1.0
-    remark = ""
-    if scale < 0:
-        remark = f"{dialect.name} counts charging as positive, so the sign of {column.title} was turned: "
-        remark += "do not give --discharge-negative."
-    elif scale != 1:
-        remark = f"{dialect.name} writes {column.title} in ten-thousandths, and it was read so."
+    scale = meaning.scale if _is_scaled(table, position) else 1.0
+    remark = f"{dialect.name} writes {column.title} in ten-thousandths, and it was read so." * (scale != 1)
     unit = reading.told_unit(name) if told else stated_unit(header, name) or meaning.unit
     table.columns[name] = replace(column, unit=unit, rivals=[], scale=scale, missing=meaning.missing, remark=remark)
+    table.columns[name].charge_positive = dialect.name * dialect.charge_positive
 
 
 def _home_assistant(table: Table, kind: Kind, reading: Reading) -> None:
@@ -191,5 +193,8 @@ def adapt(table: Table, kind: Kind, reading: Reading) -> Table:
             for name in dialect.meanings:
                 if name in kind.names:
                     _apply(dialect, name, table, keys, reading)
+    for column in table.columns.values() if _BDF_TIMES & set(table.headers) else ():
+        if column.header in _BDF_LOADS:
+            column.charge_positive = "the Battery Data Format"
     _home_assistant(table, kind, reading)
     return table

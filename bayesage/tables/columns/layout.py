@@ -63,6 +63,8 @@ class Column:
     scale: float = 1.0
     missing: float | None = None
     remark: str = ""
+    # The name of the format, if it defines a positive current or power as charging.
+    charge_positive: str = ""
 
     @property
     def positions(self) -> set[int]:
@@ -116,7 +118,10 @@ class Table:
 
     def describe(self) -> str:
         if any(self.headers):
-            return f"Its columns are {names(filter(None, self.headers), 20)}."
+            columns = f"Its columns are {names(filter(None, self.headers), 20)}."
+            if self.sheet.code_page and not all(map(str.isascii, self.headers)):
+                columns += f" They were read as {self.sheet.code_page}; if they look wrong, give --encoding."
+            return columns
         first = next((row for row in self.sheet.head[self.start :] if any(row)), [])
         return f"It has no header, and {count(len(first), 'column')} that start with {names(first)}."
 

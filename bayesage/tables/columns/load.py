@@ -13,7 +13,7 @@ from bayesage.tables.columns.extract import Extraction, is_text
 from bayesage.tables.columns.headers import EXACT
 from bayesage.tables.columns.layout import Column, Kind, Table, find_table, is_numbering, require
 from bayesage.tables.columns.quantities import TYPED, convert, is_dated, sample_of, settle_unit
-from bayesage.tables.columns.vocabulary import QUANTITIES, UNITS
+from bayesage.tables.columns.vocabulary import NET_CAPACITY_RANK, QUANTITIES, UNITS
 from bayesage.tables.files.sheet import Sheet
 from bayesage.tables.files.sources import open_source
 from bayesage.tables.options import Source
@@ -74,7 +74,8 @@ def columns_to_read(table: Table, kind: Kind, reading: Reading) -> dict[str, Col
         columns.pop("group", None)
     for name, column in list(columns.items()):
         # A log may count the discharge by cycle and in total. Either will do, since its habit is worked out.
-        if not column.rivals or (name == "capacity_ah" and table.is_log and column.rank == 0):
+        counter = name == "capacity_ah" and "voltage_v" in columns and column.rank in (0, NET_CAPACITY_RANK)
+        if not column.rivals or counter:
             continue
         doubt, remedy = names([column.header, *column.rivals]), f"choose with --column {name}=HEADER or {name}=NUMBER"
         if column.rank == EXACT or name == "cell" or kind.lacks(set(columns) - {name}):

@@ -5,6 +5,7 @@ import pandas as pd
 
 from bayesage.errors import InputError
 from bayesage.tables.columns.dates import from_serials
+from bayesage.tables.columns.elapsed import unit_by_dates
 from bayesage.tables.columns.headers import EXACT
 from bayesage.tables.columns.layout import Column, Kind, Table
 from bayesage.tables.columns.vocabulary import QUANTITIES, UNITS, compact
@@ -167,6 +168,10 @@ def settle_unit(column: Column, sample: np.ndarray, table: Table, kind: Kind, re
         return None
     if column.name in reading.options.units:
         return column.unit
+    unitless_age = column.name in ("days", "time_s") and column.unit is None
+    if unitless_age and (unit := unit_by_dates(column, table, reading.options.date_order)):
+        reading.note(f"No unit is given for {column.title}; the dates beside it show that it is in {unit}.")
+        return unit
     unit = _guess(column, sample, table, kind, reading)
     if column.name == "capacity_ah" and unit == "mAh" and np.abs(sample).max() < 10:
         reading.note(f"The values in {column.title} are a coin cell's; if they are Ah, give --unit capacity_ah=Ah.")

@@ -36,6 +36,9 @@ UNITS: dict[str, dict[str, Unit]] = {
         "mAh": Unit("mah|mahrs?|m(?:illi)?amp(?:ere)?h(?:ou)?rs?", 1e-3),
         "kAh": Unit("kah", 1e3),
         "µAh": Unit("uah", 1e-6),
+        "As": Unit("as|asec|amp(?:ere)?sec(?:ond)?s?|coulombs?", 1 / 3600),
+        "mAs": Unit("mas|masec", 1e-3 / 3600),
+        "µAs": Unit("uas", 1e-6 / 3600),
     },
     # Only ratios of these are used, so they need no scale.
     "relative": {"Wh": Unit("[mk]?wh"), "mAh/g": Unit("m?ah(?:per)?(?:k?g|cm2)1?")},
@@ -88,7 +91,8 @@ _ELAPSED = (
     "(?:test|total|elapsed|storage|ageing|aging|calendar|cumulative|run|prog)time|program(?:time|duration)|test@"
     "|programmdauer|总时间|测试时间",
     f"{_SINCE}*(?:time|age|zeit|alter){_AFTER}?|{_SINCE}+duration|(?:{_SINCE}|numberof|num|n)?{_LONG_TIME}{_AFTER}?",
-    "(?:t|elapsed|storage|calendar|duration)@",
+    # Landt's DurationD is the length of a discharge, and not in days.
+    "(?:t|elapsed|storage|calendar|duration(?!d$))@",
 )
 _COUNT = "(?:(?:total|cumulative|cum|numberof|noof|num|no|n)?"
 
@@ -167,13 +171,13 @@ QUANTITIES: dict[str, Quantity] = {
         "charge",
         "Ah",
         (
-            f"(?:cycle)?{_OUT}{_CAP}|{_CAP}{_OUT}|q(?:{_OUT}|d)|capagedest|{_OUT}@|@(?:cyc)?(?:{_OUT}|out)",
+            f"(?:cycle)?{_OUT}{_CAP}|(?:{_CAP}|q)(?:{_OUT}|d)|capagedest|{_OUT}@|@(?:cyc)?(?:{_OUT}|out)",
             f"step{_OUT}{_CAP}",
             f"(?:measured|remaining|actual|cell|usable|residual|checkup|rpt)?{_CAP}",
             "q|@",
             f"net{_CAP}|qq[o0]|qchargedischarge|@(?:accu|bal)",
             f"step(?:net|cumulative)?{_CAP}|@step",
-            f"(?:cycle)?{_IN}{_CAP}|{_CAP}{_IN}|q{_IN}",
+            f"(?:cycle)?{_IN}{_CAP}|{_CAP}(?:{_IN}|c)|q{_IN}",
         ),
     ),
     "capacity_wh": Quantity(
@@ -181,7 +185,7 @@ QUANTITIES: dict[str, Quantity] = {
         "Wh",
         (
             f"(?:measured|remaining|usable|{_OUT})?(?:specific|spec|energy)?(?:{_CAP}|q{_OUT})@",
-            f"(?:usable|{_OUT})energy",
+            f"(?:cycle|step)?(?:usable|{_OUT})energy|(?:energy|spe{_CAP})d|energy{_OUT}",
         ),
     ),
     "temperature_c": Quantity(
@@ -261,9 +265,13 @@ QUANTITIES: dict[str, Quantity] = {
     "_ageing": Quantity("count", "count", ("agetype",)),
 }
 CHARGE_CAPACITY_RANK = len(QUANTITIES["capacity_ah"].patterns) - 1
+NET_CAPACITY_RANK = 4
 # Up to this rank a capacity counts discharge alone.
 DISCHARGE_CAPACITY_RANK = 1
 WEAK_CELL_RANK = len(QUANTITIES["cell"].patterns) - 1
+
+# The Chinese words in the patterns above, which show whether a header was decoded rightly.
+CHINESE_WORDS = frozenset(re.findall("[\u4e00-\u9fff]{2,}", str(QUANTITIES)))
 
 _SYMBOLS = str.maketrans({"%": "pct", "°": "deg", "ω": "ohm", "μ": "u", "#": "no", "δ": "delta"})
 _DIMENSIONLESS = re.compile(r"/\s*1\s*$|[(\[]\s*1\s*[)\]]")

@@ -79,15 +79,24 @@ def counted(log: Log, counter: np.ndarray, way: np.ndarray) -> np.ndarray:
     return moved
 
 
+def _interval(hours: np.ndarray, way: np.ndarray, quantile: float) -> float:
+    """A quantile of the hours between records under load."""
+    sample = hours[(way != REST) & ~changes(way)][:1_000_000]
+    return float(np.quantile(sample, quantile)) if len(sample) else np.inf
+
+
+def gaps_in(hours: np.ndarray, way: np.ndarray) -> np.ndarray:
+    """The records that follow a gap in the log."""
+    return hours > max(_GAP_STEPS * _interval(hours, way, 0.9), _GAP_HOURS)
+
+
 def integrated(
     log: Log, current: np.ndarray, hours: np.ndarray, way: np.ndarray, reading: Reading | None
 ) -> np.ndarray:
     """By trapezoids. With a ``reading``, gaps in the log are warned of; they never count as time under load."""
     starts, active = changes(way), way != REST
-    sample = hours[active & ~starts][:1_000_000]
-    usual, long = np.quantile(sample, [0.5, 0.9]) if len(sample) else (np.inf, np.inf)
-    gaps = active & ~starts & (hours > max(_GAP_STEPS * long, _GAP_HOURS))
-    if reading and (lost := gaps & (way == DISCHARGE)).any():
+    usual, gaps = _interval(hours, way, 0.5), active & ~starts & gaps_in(hours, way)
+    if reading and (lost := gaps & (way == DISCHARGE) & ~log.new_cycle).any():
         reading.warn(
             f"the log has a gap of up to {hours[lost].max():.3g} hours within a discharge, before "
             f"{reading.rows(log.frame, lost)}. No charge was counted for it, so that capacity may be too low; if the "

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesage.tables.cyclers.discharges import TRAITS
+from bayesage.tables.cyclers.partial import PARTIAL, outgrown, set_charge
 from bayesage.tables.reading import Reading, count, some
 
 # Marks the rows that were chosen here, which need none of the guesses that a summary by cycle does.
@@ -17,8 +18,6 @@ _WINDOWS_TRIED = 20
 _NEARLY = 0.8
 # Currents within this factor of their neighbours are one rate.
 _SAME_RATE = 1.2
-# A discharge below this share of comparable ones is partial, whatever its voltage did.
-_PARTIAL = 0.7
 
 
 def _spoken(value: float, unit: str) -> str:
@@ -75,18 +74,24 @@ def _between_limits(rows: pd.DataFrame, asked: str | None) -> np.ndarray:
     usual = max((_like(rows, at) for at in tried), key=np.count_nonzero)
     if usual.sum() <= widest.sum() or asked == "reference":
         return widest
-    # Cycles that move a set charge show no fade.
-    measures = size[usual].max() >= _NEARLY * size[widest].max(initial=0) and np.ptp(size[usual]) > 0.002 * size.max()
+    measures = size[usual].max() >= _NEARLY * size[widest].max(initial=0)
     return usual if asked == "ageing" or (measures and not _throughout(widest)) else widest
 
 
-def _large_enough(size: np.ndarray) -> np.ndarray:
+def _long_after(rows: pd.DataFrame) -> np.ndarray:
+    """The discharges that come several cycles after the one before, so that the cell may have aged in between."""
+    return np.diff(rows["cycles"].to_numpy(), prepend=np.nan) > 3
+
+
+def _large_enough(rows: pd.DataFrame) -> np.ndarray:
     """With no voltage to go by: a cell neither regains a third of its capacity nor loses that in one cycle."""
-    full = size >= _PARTIAL * np.maximum.accumulate(size[::-1])[::-1]
+    size, aged = rows["capacity_ah"].to_numpy(), _long_after(rows)
+    full = ~outgrown(size, np.ones(len(size), bool))
     latest, shallow = 0.0, size[~full][-20:]
     for at in np.flatnonzero(full):
         as_before = np.any(np.abs(shallow - size[at]) < 0.1 * size[at])
-        full[at] = size[at] >= _PARTIAL * latest or (at < len(size) - 1 and not as_before and size[at] > 0.5 * latest)
+        credible = (at < len(size) - 1 or aged[at]) and not as_before and size[at] > 0.5 * latest
+        full[at] = size[at] >= PARTIAL * latest or credible
         latest = size[at] if full[at] else latest
     return full
 
@@ -101,11 +106,11 @@ def _against_neighbours(rows: pd.DataFrame, full: np.ndarray, by_voltage: bool) 
     unfinished = rows["_unfinished"].to_numpy() > 0
     if by_voltage:
         around = pd.Series(size[full]).rolling(5, center=True, min_periods=1).median()
-        full = full & (size >= _PARTIAL * np.interp(place, place[full], around))
+        full = full & (size >= PARTIAL * np.interp(place, place[full], around))
         # A sparse log can miss the last moments of a discharge, and with them its lowest voltage.
         agrees = np.abs(size / np.interp(place, place[full], size[full]) - 1) < 0.02
         full = full | (agrees & ~unfinished)
-    elif full[-1]:
+    elif full[-1] and (unfinished[-1] or not _long_after(rows[full])[-1]):
         full[-1] = size[-1] >= (1 - max(0.02, 2 * usual) if unfinished[-1] else 0.8) * size[full][-2]
     if full[0] and full.sum() > 1 and not rows["_after_charge"].iloc[0] and rows["_after_charge"].any():
         # The cell was as it came, and may not have been full.
@@ -113,16 +118,51 @@ def _against_neighbours(rows: pd.DataFrame, full: np.ndarray, by_voltage: bool) 
     return full
 
 
+def _outgrown(rows: pd.DataFrame, rate: np.ndarray) -> np.ndarray:
+    """A lone largest discharge, at the rate and between the voltages of the next largest, is a counter's fault."""
+    size, trusted = rows["capacity_ah"].to_numpy(), np.ones(len(rows), bool)
+    if len(rows) > 2:
+        second, first = np.argsort(size)[-2:]
+        alike = rate[first] == rate[second] and _like(rows, first)[second]
+        trusted[first] = not (alike and size[second] < PARTIAL * size[first])
+    return outgrown(size, trusted)
+
+
 def _full(rows: pd.DataFrame, rate: np.ndarray, asked: str | None) -> np.ndarray:
-    by_voltage = bool(rows["_low"].notna().all())
-    full = _between_limits(rows, asked) if by_voltage else _large_enough(rows["capacity_ah"].to_numpy())
+    if by_voltage := bool(rows["_low"].notna().all()):
+        # A fast discharge can reach the limits and yet give far less than a slow one, so it can be asked for.
+        full = np.ones(len(rows), bool) if asked in ("ageing", "full") else ~_outgrown(rows, rate)
+        full[full] = _between_limits(rows[full], asked)
+    else:
+        full = _large_enough(rows)
     for own in (rate == one for one in np.unique(rate[full])):
         full[own] = _against_neighbours(rows[own], full[own], by_voltage)
     return full
 
 
+def _set_charge(rows: pd.DataFrame, rate: np.ndarray, whose: str, reading: Reading) -> np.ndarray:
+    """The discharges to leave out for moving a set charge. If there is no larger one, they stay, with a warning."""
+    low, top = rows["_low"].to_numpy(), rows["_top"].to_numpy()
+    plateau = set_charge(rows["capacity_ah"].to_numpy(), rate, None if np.isnan(low).any() else (low, top))
+    if plateau is None or reading.options.discharges in ("ageing", "all"):
+        return np.zeros(len(rows), bool)
+    size, ends = _spoken(rows["capacity_ah"][plateau.same].median(), "Ah"), reading.rows(rows, plateau.same)
+    if plateau.larger.any():
+        reading.note(
+            f"Left out {count(int(plateau.same.sum()), 'discharge')}{whose} that each move a set charge of {size}, and "
+            f"so cannot show fade, ending at {ends}; --discharges ageing takes the most common kind."
+        )
+    else:
+        reading.warn(
+            f"the discharges{whose} that end at {ends} each move {size} while their end voltage sinks. They stop at "
+            "a set charge or time, so their SOH hides the fade. Add the capacity checks to the log; if these are "
+            "capacities, give --discharges ageing."
+        )
+    return plateau.same & plateau.larger.any()
+
+
 def _one_rate(rate: np.ndarray, full: np.ndarray, asked: str | None) -> int | None:
-    """The slow rate that recurs throughout the test, else the most common; None if no rate is repeated."""
+    """A slow rate that recurs throughout the test or far outlasts the most common, else that. None if none repeats."""
     rates, numbers = np.unique(rate[full], return_counts=True)
     common = int(rates[numbers.argmax()])
     if asked == "ageing" or len(rates) == 1:
@@ -131,7 +171,8 @@ def _one_rate(rate: np.ndarray, full: np.ndarray, asked: str | None) -> int | No
     if asked == "reference":
         return int(repeated[0] if len(repeated) else rates[0])
     for slow in repeated[repeated < common]:
-        if _throughout(full & (rate == slow)):
+        slow_span, common_span = (np.ptp(np.flatnonzero(full & (rate == one))) for one in (slow, common))
+        if _throughout(full & (rate == slow)) or slow_span > 2 * common_span:
             return int(slow)
     return common if len(repeated) else None
 
@@ -139,21 +180,22 @@ def _one_rate(rate: np.ndarray, full: np.ndarray, asked: str | None) -> int | No
 def _choose(rows: pd.DataFrame, whose: str, reading: Reading) -> tuple[np.ndarray, np.ndarray]:
     """Which of one cell's discharges are full, and which are taken."""
     asked, rate = reading.options.discharges, _rates(rows["_amperes"].to_numpy())
-    full = _full(rows, rate, asked)
+    possible, full = ~_set_charge(rows, rate, whose, reading), np.zeros(len(rows), bool)
+    full[possible] = _full(rows[possible], rate[possible], asked)
     if asked == "all":
         return full, np.ones(len(rows), bool)
     if not full.all():
-        cut = ~full & (rows["_unfinished"] > 0).to_numpy()
+        cut = possible & ~full & (rows["_unfinished"] > 0).to_numpy()
         for cycle in rows["cycles"][cut]:
             reading.note(f"The log{whose} ends before the discharge of cycle {cycle:g} does, so that was left out.")
-        if (partial := ~full & ~cut).any():
+        if (partial := possible & ~full & ~cut).any():
             most = "--discharges ageing takes the most common kind, and " * (
                 bool(partial.sum() > max(full.sum(), 4)) and bool(rows["_low"].notna().all())
             )
             reading.note(
                 f"Left out {count(int(partial.sum()), 'discharge')}{whose} that did not run between the same limits "
-                f"as the others ({_sizes(rows[partial])}), ending at {reading.rows(rows, partial)}; "
-                f"{most}--discharges all keeps every one."
+                f"as the others, or that a far larger one follows ({_sizes(rows[partial])}), ending at "
+                f"{reading.rows(rows, partial)}; {most}--discharges all keeps every one."
             )
     if asked == "full" or not full.any():
         return full, full

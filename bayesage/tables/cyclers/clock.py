@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from bayesage.tables.order import falls_in, restart_in, restarted, run_on, without_strays
+from bayesage.tables.order import falls_in, restart_in, restarted, run_on, without_overlap, without_strays
 from bayesage.tables.reading import Reading
 from bayesage.units import SECONDS_PER_DAY
 
 # Dates that are read beside a test time, only to settle what that time cannot.
 STAMP = "_stamp"
+# The date of a log's first record, which is day 0 even if the first discharge comes a month later.
+BEGAN = "_began"
 
 
 def filled(frame: pd.DataFrame, name: str) -> np.ndarray | None:
@@ -28,6 +30,13 @@ def _at(frame: pd.DataFrame, falls: np.ndarray, reading: Reading) -> str:
     return reading.rows(frame.iloc[falls], np.ones(len(falls), bool))
 
 
+def _pauses(days: np.ndarray, dates: np.ndarray, falls: np.ndarray) -> np.ndarray:
+    """The days from the record before each fall to the fall. A date may be the start of its cycle, on every row."""
+    stamped = np.union1d(np.flatnonzero(np.diff(dates, prepend=np.nan)), falls)
+    since_stamp = days[falls - 1] - days[stamped[np.searchsorted(stamped, falls) - 1]]
+    return np.maximum((dates[falls] - dates[falls - 1]) / SECONDS_PER_DAY - since_stamp, 0)
+
+
 def _ordered(frame: pd.DataFrame, time: np.ndarray, clock: str, reading: Reading) -> pd.DataFrame:
     """``time`` is the column ``clock``, and falls somewhere."""
     if not np.any(time[1:] > time[:-1]):
@@ -36,9 +45,11 @@ def _ordered(frame: pd.DataFrame, time: np.ndarray, clock: str, reading: Reading
     falls, dates, cycles = falls_in(time), dates_of(frame), filled(frame, "cycles")
     if not len(falls):
         return frame
+    if dates is not None and (once := without_overlap(frame, time, reading)) is not None:
+        return once
     if clock == "days" and dates is not None and np.all(dates[falls] >= dates[falls - 1]):
         reading.note(f"The time starts again at {_at(frame, falls, reading)}, and was carried on by the dates.")
-        return frame.assign(days=run_on(time, falls, (dates[falls] - dates[falls - 1]) / SECONDS_PER_DAY))
+        return frame.assign(days=run_on(time, falls, _pauses(time, dates, falls)))
     counts_on = cycles is not None and not len(falls_in(cycles))
     if clock == "date" and np.all(time[falls - 1] - time[falls] <= 3600) and len(falls) < 3 + len(time) / 1e4:
         # The end of summer time, or a clock that was set.

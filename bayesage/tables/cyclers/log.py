@@ -12,6 +12,8 @@ from bayesage.tables.reading import Reading
 
 # A current below this share of the log's highest is the offset of a channel at rest.
 _OFFSET = 0.001
+# A current below this share of the highest may be a sensor's noise, or a slow discharge.
+_FAINT = 0.02
 
 
 def before(values: np.ndarray) -> np.ndarray:
@@ -38,6 +40,17 @@ class Log:
         return current if current is not None and current.any() else None
 
     @cached_property
+    def highest(self) -> float:
+        """The highest current that is not a lone spike; zero with no current."""
+        sample = np.zeros(0) if self.current is None else np.abs(self.current[:: 1 + len(self.current) // 100_000])
+        return float(np.quantile(sample[sample > 0], 0.99)) if sample.any() else 0.0
+
+    @property
+    def loaded(self) -> np.ndarray | bool:
+        """The records whose current is too large to be noise."""
+        return True if self.current is None else np.abs(self.current) > _FAINT * self.highest
+
+    @cached_property
     def voltage(self) -> np.ndarray | None:
         """None also where it hardly moves, and so tells nothing."""
         volts = filled(self.frame, "voltage_v")
@@ -54,10 +67,18 @@ class Log:
         return np.any([self.new_cycle, *map(changes, marks)], axis=0)
 
 
-def _flowing(current: np.ndarray) -> np.ndarray:
+def _noise(current: np.ndarray, faint: float) -> float:
+    """The usual step between faint currents, if they keep changing sign. A slow discharge does not."""
+    small = (np.abs(current) < faint) & (current != 0)
+    pairs = small[1:] & small[:-1]
+    earlier, later = current[:-1][pairs], current[1:][pairs]
+    flips = np.count_nonzero(earlier * later < 0)
+    return float(np.median(np.abs(later - earlier))) if flips > max(2, 0.2 * len(later)) else 0.0
+
+
+def _flowing(current: np.ndarray, highest: float) -> np.ndarray:
     """The sign of the current, or zero at rest."""
-    sample = np.abs(current[:: 1 + len(current) // 100_000])
-    least = _OFFSET * np.quantile(sample[sample > 0], 0.99) if sample.any() else 0.0
+    least = np.clip(5 * _noise(current[:1_000_000], _FAINT * highest), _OFFSET * highest, _FAINT * highest)
     return (current > least).astype(np.int8) - (current < -least)
 
 
@@ -112,7 +133,9 @@ def _by_voltage(log: Log, volts: np.ndarray, flowing: np.ndarray) -> np.ndarray:
 
 def _by_counter(counter: np.ndarray, volts: np.ndarray) -> np.ndarray:
     """With no current, each stretch in which the counter moves one way is a step, whose way the voltage shows."""
-    trend = np.sign(counter - before(counter)) * (counter != 0)
+    trend = np.sign(counter - before(counter))
+    # A counter that turns back to zero was reset. A net charge may run on to zero.
+    trend[(counter == 0) & changes(trend)] = 0
     starts = np.flatnonzero(changes(trend))
     rise = volts[np.r_[starts[1:], len(volts)] - 1] - before(volts)[starts]
     clear = (trend[starts] != 0) & (np.abs(rise) > 0.01 * np.ptp(volts))
@@ -122,7 +145,7 @@ def _by_counter(counter: np.ndarray, volts: np.ndarray) -> np.ndarray:
 def way_of(log: Log, reading: Reading) -> np.ndarray:
     """``CHARGE``, ``DISCHARGE`` or ``REST`` for each record: by a signed current, else the state, else the rest."""
     stated = _stated(log)
-    sign = None if log.current is None else _flowing(log.current)
+    sign = None if log.current is None else _flowing(log.current, log.highest)
     if sign is not None and sign.min() < 0 and (stated is None or sign.max() > 0):
         way = sign * np.int8(_sign_of_charge(log, sign, stated, reading))
         if "state" in log.frame:

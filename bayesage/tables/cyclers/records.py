@@ -9,7 +9,7 @@ from bayesage.tables.columns.layout import Column
 from bayesage.tables.columns.states import CHARGE, DISCHARGE
 from bayesage.tables.columns.vocabulary import CHARGE_CAPACITY_RANK, DISCHARGE_CAPACITY_RANK
 from bayesage.tables.cyclers import charge
-from bayesage.tables.cyclers.clock import filled, in_time_order
+from bayesage.tables.cyclers.clock import BEGAN, dates_of, filled, in_time_order
 from bayesage.tables.cyclers.discharges import find_discharges, over
 from bayesage.tables.cyclers.log import Log, changes, way_of
 from bayesage.tables.reading import Reading, count
@@ -33,8 +33,12 @@ def only_checkups(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 
 def holds_records(frame: pd.DataFrame, capacity: Column | None) -> bool:
     """Whether the rows are readings within cycles, in which the capacity counts up, and not one for each."""
-    if "soh" in frame or "capacity_loss" in frame or "capacity_wh" in frame:
+    if "soh" in frame or "capacity_loss" in frame:
         return False
+    if "capacity_wh" in frame:
+        # A counter of energy behaves like one of charge, but only the current gives the capacity.
+        counter = Column(0, "", "capacity_ah", 0)
+        return holds_records(frame.assign(capacity_ah=frame["capacity_wh"]).drop(columns="capacity_wh"), counter)
     if capacity is None or "capacity_ah" not in frame:
         return "current_a" in frame
     if capacity.rank == EXACT and not any(name in frame for name in RECORDS):
@@ -134,7 +138,7 @@ def _rows(log: Log, found: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Each discharge's last record, with the temperature and resistance seen since the discharge before."""
     last = found["last"].to_numpy()
     since = np.r_[0, last[:-1] + 1]
-    momentary = [*RECORDS, "soc_mean", "c_rate", "cycles", "capacity_ah"]
+    momentary = [*RECORDS, "soc_mean", "c_rate", "cycles", "capacity_ah", "capacity_wh"]
     rows = log.frame.iloc[last].drop(columns=momentary, errors="ignore").reset_index(drop=True)
     for key in [key for key in rows.columns if rows[key].isna().any() and rows[key].dtype.kind == "f"]:
         rows[key] = log.frame[key].ffill().to_numpy()[last]
@@ -147,6 +151,8 @@ def _rows(log: Log, found: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         else:
             number = over(np.add, known.astype(np.int32), since, last)
             rows[key] = over(np.add, np.where(known, values, 0), since, last) / np.where(number, number, np.nan)
+    if (dates := dates_of(log.frame)) is not None:
+        rows[BEGAN] = dates.min()
     return pd.concat([rows, found.drop(columns=["first", "last"])], axis=1).assign(cycles=_cycles(log, found, reading))
 
 

@@ -40,6 +40,10 @@ class Sheet:
     # The number of lines before ``head``, and the headers of a format that does not write them.
     preamble: int = 0
     fields: tuple[str, ...] = ()
+    # The encoding of text that is not Unicode, where it was guessed.
+    code_page: str | None = None
+    # The first line of a text file, which may come before ``head``.
+    first_line: str = ""
 
 
 def check_size(name: str, rows: int, columns: int) -> None:

@@ -15,6 +15,7 @@ import pyarrow.csv
 
 from bayesage import limits
 from bayesage.errors import InputError
+from bayesage.tables.columns.vocabulary import CHINESE_WORDS
 from bayesage.tables.files.preamble import find_preamble
 from bayesage.tables.files.sheet import HEAD_ROWS, Block, Sheet, block_of, check_size
 from bayesage.tables.reading import Reading
@@ -30,6 +31,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gb18030", "cp932", "cp949", "cp950"]
+_CHINESE_PAGES = ("gb18030", "cp950", "cp932")
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d+)?|\d{1,3}(?:[., ]\d{3})+(?:[.,]\d+)?)(?:[eE][-+]?\d+)?\s?%?")
 _LENIENT = "bayesage-cp1252"
 _END = "\x1f"
@@ -74,8 +76,12 @@ def _encoding(start: bytes, foreign: bytes, reading: Reading) -> str:
         reading.note("The text is UTF-8 with some stray bytes, which were read as cp1252.")
         return "utf-8"
     encoding = "cp1252"
+    # A short header is too little for a detector, but a word such as 容量 (capacity) settles it.
+    known = {page: sum(word in foreign.decode(page, "replace") for word in CHINESE_WORDS) for page in _CHINESE_PAGES}
+    if any(known.values()):
+        encoding = max(known, key=known.__getitem__)
     # A lone ° or ä is Western, and too little for a detector to go on. Whole words of high bytes are not.
-    if re.search(rb"[\x80-\xff]{4}", foreign):
+    elif re.search(rb"[\x80-\xff]{4}", foreign):
         from charset_normalizer import from_bytes
 
         words = b" ".join(dict.fromkeys(re.findall(rb"[\x80-\xff][\x40-\xff ]*", foreign)))
@@ -192,7 +198,7 @@ def open_text(opener: Opener, name: str, reading: Reading) -> Sheet:
         raise InputError(f"{name}: this is not a table in text, Excel or Parquet form; export it as CSV.")
     declared = re.match(r'"?sep=([,;\t|])"?[,;\t]*\n', top, re.IGNORECASE)
     skipped, fields = find_preamble(top)
-    top = top.split("\n", skipped)[-1]
+    first_line, top = top[:500].partition("\n")[0], top.split("\n", skipped)[-1]
     separator = declared[1] if declared else _separator(top.split("\n", HEAD_ROWS)[:HEAD_ROWS])
     head = list(islice(_rows(top, separator, 1 + skipped, name), HEAD_ROWS))
     check_size(name, 0, max((len(row) for _, row in head), default=0))
@@ -211,4 +217,15 @@ def open_text(opener: Opener, name: str, reading: Reading) -> Sheet:
             line += piece.count("\n")
 
     cells = [[cell.strip() for cell in row] for _, row in head]
-    return Sheet(name, cells, length, blocks, separator=separator, preamble=skipped, fields=fields)
+    guessed = None if strict or encoding.startswith("utf") else encoding
+    return Sheet(
+        name,
+        cells,
+        length,
+        blocks,
+        separator=separator,
+        preamble=skipped,
+        fields=fields,
+        code_page=guessed,
+        first_line=first_line,
+    )

@@ -5,16 +5,21 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import date, datetime, time, timedelta
 from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
 
 from bayesage import limits
 from bayesage.errors import InputError
-from bayesage.tables.files.sheet import HEAD_ROWS, Block, Sheet, as_text, block_of, check_size
+from bayesage.tables.files.sheet import HEAD_ROWS, Block, Sheet, as_text, check_size
 from bayesage.tables.files.text import Opener
 from bayesage.tables.reading import Reading, names, quote
 
 _FILLED_CELL = re.compile(rb"""[<:]c\s[^<>]{0,200}?\br=["']([A-Za-z]{1,7})(\d{1,10})["'][^<>]{0,200}(?<!/)>""")
 _PERCENT_FORMAT = re.compile(rb'<xf [^<>]{0,200}numFmtId="(?:9|10)"|formatCode="[^"]{0,50}%')
+_FIRST_REAL_YEAR = 1920
 
 
 def _extent(part: IO[bytes]) -> tuple[int, int]:
@@ -71,12 +76,34 @@ def _damage_named(name: str) -> Iterator[None]:
         ) from None
 
 
+def _with_durations(column: list[Any]) -> list[Any]:
+    """A duration of 24 hours or more in the format h:mm:ss comes as a date: 36:00:00 is noon on 1 January 1900."""
+    days = [value for value in column if isinstance(value, date)]
+    if not days or max(day.year for day in days) >= _FIRST_REAL_YEAR:
+        return column
+    # Workbooks from older Macs count their days from 1904.
+    from_1904 = min(day.year for day in days) >= 1904
+    durations, latest = [], timedelta()
+    for value in column:
+        if isinstance(value, date):
+            moment = value if isinstance(value, datetime) else datetime.combine(value, time())
+            value = moment - (datetime(1904, 1, 1) if from_1904 else datetime(1899, 12, 31))
+            # Excel counts a 29 February 1900, its day 60, which comes to us as a second 28 February.
+            if not from_1904 and (value.days >= 60 or (value.days == 59 and value < latest < timedelta(61))):
+                value += timedelta(1)
+            latest = value
+        durations.append(value)
+    return durations
+
+
 def _sheet(name: str, tab: str, grid: list[list[Any]], percent: bool) -> Sheet:
     def blocks(start: int, width: int, positions: Sequence[int]) -> Iterator[Block]:
-        for first in range(start, len(grid), 100_000):
-            rows = [[as_text(row[at]) for at in positions] for row in grid[first : first + 100_000]]
-            block = block_of(rows, range(first + 1, first + 1 + len(rows)), range(len(positions)))
-            yield block._replace(cells=dict(zip(positions, block.cells.values(), strict=True)))
+        columns = {at: _with_durations([row[at] for row in grid[start:]]) for at in positions}
+        numbers = np.arange(start + 1, len(grid) + 1, dtype=np.int32)
+        for first in range(0, len(numbers), 100_000):
+            rows = slice(first, first + 100_000)
+            cells = {at: pa.array(map(as_text, column[rows]), pa.string()) for at, column in columns.items()}
+            yield Block(numbers[rows], cells)
 
     head = [[as_text(value) for value in row] for row in grid[:HEAD_ROWS]]
     return Sheet(name, head, len(grid), blocks, tab=tab, has_percent_format=percent)

@@ -4,17 +4,16 @@ import numpy as np
 import pandas as pd
 
 from bayesage.tables.reading import Reading, count
+from bayesage.tables.series.faults import doubt_leaps
+from bayesage.tables.series.sign import LOADS
 from bayesage.units import DAYS_PER_YEAR, SECONDS_PER_DAY
 
 # A gap is this many usual steps, and an hour at the least.
 _GAP_STEPS, _GAP_S = 20, 3600
-_LOADS = ("current_a", "power_w")
 _LONGEST_YEARS = 40
 # The yearly mean of the hottest towns is near 30 °C.
 _HOTTEST_MEAN = 38
 _SMALLEST_SWING, _STILL_SOC = 0.011, 0.02
-# SOC leaps if it moves this far in one step, faster than this C-rate.
-_LEAP, _FASTEST_C = 0.05, 30
 
 
 def _spoken(seconds: float) -> str:
@@ -42,14 +41,14 @@ def bridge_gaps(frame: pd.DataFrame, signal: str, dated: bool, field_log: bool, 
     opens, closes = (opens, opens + 1) if places is None else (places[opens], places[opens + 1])
     moves = np.abs(values[closes] - values[opens]) > _STILL_SOC
     if not dated and signal != "temperature_c":
-        matters = values[opens] != 0 if signal in _LOADS else moves
+        matters = values[opens] != 0 if signal in LOADS else moves
     else:
         matters = moves | (time[closes] - time[opens] > SECONDS_PER_DAY) | (not field_log or signal != "soc")
     opens, closes = opens[matters], closes[matters]
     if not len(opens):
         return frame
     lengths, asked = time[closes] - time[opens], reading.options.gaps
-    if signal not in _LOADS:
+    if signal not in LOADS:
         done = f"{signal} was joined across by a straight line. Fill it in, or give a file without that stretch"
     elif (asked or ("rest" if dated else "hold")) == "hold":
         done = f"{signal} was held throughout; if the battery rested, give --gaps rest"
@@ -64,25 +63,11 @@ def bridge_gaps(frame: pd.DataFrame, signal: str, dated: bool, field_log: bool, 
         f"{count(len(opens), 'gap')} of up to {_spoken(lengths.max())} after {rows}, where the usual step is {usual:g} "
         f"s. For that time, {100 * lengths.sum() / (time[-1] - time[0]):.3g} % of the whole, {done}."
     )
-    if asked and signal in _LOADS:
+    if asked and signal in LOADS:
         reading.note(f"The log has {text}")
     else:
         reading.warn(f"it has {text}")
     return frame
-
-
-def _doubt_leaps(frame: pd.DataFrame, reading: Reading) -> None:
-    """A gauge corrects itself now and then, but SOC that leaps all the time is not one battery's."""
-    soc, time = frame["soc"].to_numpy(), frame["time_s"].to_numpy()
-    moves = np.diff(soc)
-    at = np.flatnonzero(np.abs(moves, out=moves) > _LEAP)
-    at = at[moves[at] * 3600 > _FASTEST_C * (time[at + 1] - time[at])]
-    if len(at) > max(5, 0.02 * len(soc)):
-        reading.warn(
-            f"SOC leaps at over {_FASTEST_C}C at {reading.rows(frame.iloc[at + 1], np.ones(len(at), bool))}. If the "
-            "file holds several batteries, choose one with --where HEADER=VALUE; if its time is in another unit, give "
-            "--unit time_s=UNIT."
-        )
 
 
 def doubt_series(frame: pd.DataFrame, signal: str, reading: Reading) -> None:
@@ -100,7 +85,7 @@ def doubt_series(frame: pd.DataFrame, signal: str, reading: Reading) -> None:
             "--unit temperature_c=C, or give --unit temperature_c=F."
         )
     if signal == "soc":
-        _doubt_leaps(frame, reading)
+        doubt_leaps(frame, reading)
     if signal == "soc" and 0 < values.max() < _SMALLEST_SWING:
         reading.warn(
             f"SOC never passes {values.max():.3g} (rows {rows}); if the column holds fractions, give "

@@ -1,40 +1,46 @@
 """Time series: profiles of use, climates, speed traces and pulse tests."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from bayesage.errors import InputError
 from bayesage.tables.columns.calendar import typical_year, without_leap_day
 from bayesage.tables.columns.extract import join
 from bayesage.tables.columns.headers import stated_unit
-from bayesage.tables.columns.layout import Column, Kind, Table
+from bayesage.tables.columns.layout import Column, Kind, Table, require
 from bayesage.tables.columns.load import check_options_used, columns_to_read, find_tables, load
-from bayesage.tables.columns.states import DISCHARGE
 from bayesage.tables.columns.vocabulary import compact, unit_named
 from bayesage.tables.files.sources import name_of
 from bayesage.tables.options import ReadOptions, Source
-from bayesage.tables.order import falls_in, restart_in, without_strays
+from bayesage.tables.order import falls_in, restart_in, without_overlap, without_strays
 from bayesage.tables.reading import Reading, names, quote
-from bayesage.tables.results import ProfileTable
+from bayesage.tables.results import ProfileTable, Zone
+from bayesage.tables.series.faults import without_faults
 from bayesage.tables.series.gaps import bridge_gaps, doubt_series
+from bayesage.tables.series.sign import LOADS, WITNESSES, discharge_positive
+from bayesage.tables.series.zone import zone_of
 from bayesage.units import SECONDS_PER_DAY
 
 _TIMES = ("time_s", "date")
 _SIGNALS = ("soc", "current_a", "power_w")
 
 
-def _kind(needs: tuple[tuple[str, ...], ...], optional: tuple[str, ...], example: str) -> Kind:
+def _kind(
+    needs: tuple[tuple[str, ...], ...], optional: tuple[str, ...], example: str, witnesses: tuple[str, ...] = ()
+) -> Kind:
     def choose(found: dict[str, Column]) -> list[str]:
         """One signal of each group: the one that the user mapped, else the first."""
         signals = [min((n for n in group if n in found), key=lambda n: not found[n].mapped) for group in needs]
         # "Test time" is the clock, but a plain "time" may be the time of day beside a date.
         times = [name for name in _TIMES if name in found and found[name].mapped]
         times = times or (["time_s"] if "time_s" in found and found["time_s"].rank <= 0 else list(_TIMES))
-        extras = [name for name in optional if name != "state" or "current_a" in signals]
-        return [name for name in (*times, *signals, *extras) if name in found]
+        return [name for name in (*times, *signals, *optional) if name in found]
 
-    every = (*_TIMES, *(name for group in needs for name in group), *optional)
+    every = tuple(dict.fromkeys((*_TIMES, *(name for group in needs for name in group), *optional, *witnesses)))
     return Kind(every, (_TIMES, *needs), f"--column time_s=1 {example}", choose, series=True)
 
 
@@ -82,6 +88,8 @@ def _in_order(frame: pd.DataFrame, dated: bool, reading: Reading) -> pd.DataFram
     frame, time = without_strays(frame, time, reading)
     if not len(falls_in(time)):
         return frame
+    if (once := without_overlap(frame, time, reading)) is not None:
+        return once
     if (at := restart_in(time)) is not None:
         remedy = "Make it run on, or, if the file holds several series, choose one with --where HEADER=VALUE."
         back = time[at - 1] - time[at]
@@ -110,31 +118,37 @@ def _without_gaps(frame: pd.DataFrame, kind: Kind, reading: Reading) -> pd.DataF
     return frame
 
 
-def _signed(frame: pd.DataFrame, columns: dict[str, Column], reading: Reading) -> pd.DataFrame:
-    state = frame.pop("state") if "state" in frame else None
-    if "current_a" not in frame:
-        return frame
-    if state is not None and not (frame["current_a"] < 0).any() and (out := state == DISCHARGE).any():
-        frame["current_a"] = np.where(out, 1, -1) * frame["current_a"] + 0.0
-        reading.note("The current has no sign, so the state gave it one: discharge is positive.")
-        if "ah" in frame:
-            reading.note("Left out the Ah counter, which has no sign either.")
-            del frame["ah"]
-    elif columns["current_a"].header == "Current / A":
-        reading.note("The Battery Data Format writes discharge as negative; the sign was left as it is.")
-    return frame
+def _load(table: Table, kind: Kind, reading: Reading) -> tuple[pd.DataFrame, dict[str, Column]]:
+    """The table's columns. One that would only show the sign of the load is passed over if it cannot be read."""
+
+    def with_witnesses(found: dict[str, Column]) -> list[str]:
+        return list(dict.fromkeys([*kind.choose(found), *(name for name in WITNESSES if name in found)]))
+
+    require(table, kind, reading)
+    if set(LOADS) & set(chosen := kind.choose(table.columns)) and with_witnesses(table.columns) != chosen:
+        draft = Reading(reading.name, reading.options, answered=reading.answered)
+        with suppress(InputError):
+            columns = columns_to_read(table, replace(kind, choose=with_witnesses), draft)
+            frame = load(table, columns, kind, draft)
+            reading.said |= draft.said
+            return frame, columns
+    columns = columns_to_read(table, kind, reading)
+    return load(table, columns, kind, reading), columns
 
 
 def _read(
-    source: Source, kind: Kind, options: ReadOptions | None, adjust: Callable[[Table], None] | None = None
+    source: Source,
+    kind: Kind,
+    options: ReadOptions | None,
+    adjust: Callable[[Table], None] | None = None,
+    discharge_negative: bool = False,
 ) -> ProfileTable:
     reading = Reading(name_of(source), options or ReadOptions())
     frames, dated = [], False
     for table, label in find_tables(source, kind, reading):
         if adjust:
             adjust(table)
-        columns = columns_to_read(table, kind, reading)
-        frame = _signed(load(table, columns, kind, reading), columns, reading)
+        frame, columns = _load(table, kind, reading)
         time, dated = _seconds(frame, columns, reading)
         frames.append(pd.DataFrame({"time_s": time, **{key: frame[key] for key in frame.columns}}, copy=False))
         if label:
@@ -146,6 +160,13 @@ def _read(
     if frame.empty:
         raise reading.error("no row has a time; fill it in, or name another column with --column time_s=HEADER.")
     frame = _in_order(frame, dated, reading)
+    zone = zone_of(table, frame["time_s"].iloc[0]) if dated else Zone()
+    if name := next((name for name in LOADS if name in columns), None):
+        frame = discharge_positive(frame, name, columns[name], discharge_negative, reading)
+        for witness in set(WITNESSES) & set(frame.columns) - set(kind.choose(table.columns)):
+            del frame[witness]
+    elif "soc" in frame:
+        frame = without_faults(frame, reading)
     # A pulse test or a speed trace is short, and the code that uses it knows its pauses.
     signal = next((name for name in (*_SIGNALS, "temperature_c") if name in frame and name in kind.needs[-1]), None)
     frame = _without_gaps(
@@ -159,19 +180,31 @@ def _read(
         reading.note(f"SOC is just outside 0 to 1 in {reading.rows(frame, outside)}, and was clipped.")
         frame["soc"] = frame["soc"].clip(0, 1)
     result = pd.DataFrame({name: frame[name] for name in kind.names if name in frame}, copy=False)
-    return ProfileTable(result, reading.notes, reading.name, reading.warnings)
+    return ProfileTable(result, reading.notes, reading.name, reading.warnings, zone)
 
 
-def read_profile(source: Source, options: ReadOptions | None = None, *, prefer: str | None = None) -> ProfileTable:
-    """``time_s``, one of ``soc``, ``current_a`` and ``power_w`` (``prefer``, else the first), and any temperature."""
+def read_profile(
+    source: Source, options: ReadOptions | None = None, *, prefer: str | None = None, discharge_negative: bool = False
+) -> ProfileTable:
+    """``time_s``, one of ``soc``, ``current_a`` and ``power_w`` (``prefer``, else the first), and any temperature.
+
+    Discharge comes out positive. The file's is taken as negative if the file shows that, or ``discharge_negative``.
+    """
     signals = tuple(sorted(_SIGNALS, key=lambda name: name != prefer))
-    return _read(source, _kind((signals,), ("temperature_c", "state"), "--column soc=2"), options)
+    kind = _kind((signals,), ("temperature_c",), "--column soc=2", WITNESSES)
+    return _read(source, kind, options, discharge_negative=discharge_negative)
 
 
-def read_pulses(source: Source, options: ReadOptions | None = None) -> ProfileTable:
-    """``time_s``, ``current_a`` and ``voltage_v``, with the ``ah`` counter and ``temperature_c`` if logged."""
+def read_pulses(
+    source: Source, options: ReadOptions | None = None, *, discharge_negative: bool = False
+) -> ProfileTable:
+    """``time_s``, ``current_a`` and ``voltage_v``, with the ``ah`` counter and ``temperature_c`` if logged.
+
+    The sign of the current is settled as in `read_profile`.
+    """
     example = "--column current_a=2 --column voltage_v=3"
-    return _read(source, _kind((("current_a",), ("voltage_v",)), ("ah", "temperature_c", "state"), example), options)
+    kind = _kind((("current_a",), ("voltage_v",)), ("ah", "temperature_c"), example, ("state",))
+    return _read(source, kind, options, discharge_negative=discharge_negative)
 
 
 def read_speed(source: Source, options: ReadOptions | None = None) -> ProfileTable:
