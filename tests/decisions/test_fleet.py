@@ -54,6 +54,22 @@ def test_each_unit_keeps_its_pace_and_its_cover_ends_at_its_own_first_limit():
     assert frame["remaining_years_q50"]["busy"] == approx(200 / 365.25, rel=0.03)
 
 
+@pytest.mark.parametrize("units_a_job", [1, 1000])
+def test_units_that_end_in_zeros_are_ranked_as_failed(monkeypatch, units_a_job):
+    monkeypatch.setattr(ranking, "UNITS_A_JOB", units_a_job)
+    histories = stored({"died": 0.5, "died late": 0.5, "never read": 0.5, "sound": 0.5})
+    dies = histories["cell"].map({"died": 700, "died late": 1400, "never read": 0})
+    histories.loc[histories["days"] >= dies, "soh"] = 0
+    result = rank_fleet(STORED, histories, terms={"years": 3.5, "floor": 0.8})
+    frame = result.to_frame()
+    assert frame["cell"].tolist() == ["died", "never read", "died late", "sound"]
+    assert frame["remaining_years_q95"][:3].tolist() == [0, 0, 0] and frame["claimed"].tolist() == [1, 1, 0, 0]
+    assert (result.units, result.claims_to_date, result.expected_claims) == (4, 2, 2)
+    assert any("'died', 'died late', 'never read'" in warning for warning in result.warnings)
+    with pytest.raises(InputError, match="every unit ends in zeros"):
+        rank_fleet(STORED, histories[histories["cell"] != "sound"])
+
+
 def test_a_distance_limit_needs_a_distance():
     with pytest.raises(InputError, match="limit km, but there is no odometer_km"):
         rank_fleet(STORED, stored({"one": 1}), terms={"years": 8, "km": 1000, "floor": 0.8})

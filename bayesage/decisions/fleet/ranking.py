@@ -120,18 +120,22 @@ def rank_fleet(
         check_output(out, [model, histories, terms, reading and reading.conditions])
     sampler = Sampler.of(model, draws, seed, knee=stated.knee if stated else knee)
     steps, factors = (stated.steps, stated.factors or {}) if stated else ((), {})
-    errors, chunks = (
-        ReadingErrors.stated(reading_noise, reading_offset),
-        _chunks(sampler, histories, reading, bool(stated)),
-    )
-    first = next(chunks)
+    errors = ReadingErrors.stated(reading_noise, reading_offset)
+    failed: list[pd.DataFrame] = []
+    chunks = _chunks(sampler, histories, reading, bool(stated), failed)
+    if (first := next(chunks, None)) is None:
+        raise InputError(
+            f"The history of every unit ends in zeros, as for {failed[0]['cell'].iloc[0]!r}, so none can be ranked. "
+            "If nothing was measured, leave those values empty."
+        )
     with _naming(first[0]):
         service = Service(sampler.ensemble, steps, eol, years, factors, sampler.seed, errors, _fitted(sampler))
         service = service.taught_by(first[1])
     outside: Counter[str] = Counter()
     units, claimed, (claims, further) = 0, 0, np.zeros((2, sampler.draws))
     with spool() as rows:
-        for ranked in run_all(_Named(service), chain([first], chunks), scheduler):
+        # `failed` fills as the chunks are read, and is complete when the last of them has been ranked.
+        for ranked in chain(run_all(_Named(service), chain([first], chunks), scheduler), map(service.failed, failed)):
             sampler.remarks.notes.extend(() if units else ranked.notes)
             rows.add(ranked.units)
             outside, units = outside + ranked.outside, units + len(ranked.units)
@@ -187,8 +191,9 @@ class _Named:
 
 
 def _chunks(
-    sampler: Sampler, histories: Source, reading: ReadOptions | None, priced: bool
+    sampler: Sampler, histories: Source, reading: ReadOptions | None, priced: bool, failed: list[pd.DataFrame]
 ) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The histories of the working units. Those that end in zeros go into ``failed`` instead."""
     scope, notes, doubts = sampler.ensemble.scope, sampler.remarks.notes, sampler.remarks.warnings
 
     def readable(source: Source, options: ReadOptions) -> ReadOptions:
@@ -214,7 +219,14 @@ def _chunks(
             )
         notes.extend([note for note in said if note not in notes][: _MOST_NOTES - len(notes)])
         doubts.extend([text for text in chunk.warnings if text not in doubts][: max(_MOST_NOTES - len(doubts), 0)])
-        yield chunk.source, chunk.frame
+        rows = chunk.frame
+        if chunk.failed is not None:
+            # Chunks that were read together share one table of failed units.
+            if not failed or failed[-1] is not chunk.failed:
+                failed.append(chunk.failed)
+            rows = rows[~rows["cell"].isin(chunk.failed["cell"])].reset_index(drop=True)
+        if len(rows):
+            yield chunk.source, rows
 
 
 def _remark(sampler: Sampler, terms: Terms | None, outside: Counter[str], units: int) -> None:
@@ -233,6 +245,7 @@ def _remark(sampler: Sampler, terms: Terms | None, outside: Counter[str], units:
     unseen_clocks(scope, outside["cycled"] > 0, remarks, idle=outside["slow"] > 0)
     said = {n: f"are outside the tested range of {n} ({tested_range(scope, n)})" for n in STRESSES if outside[n]}
     said["age"] = "go beyond the tested ages before their median end of life, so their forecasts extrapolate"
+    said["failed"] = "end in readings of zero, and are ranked as failed; if only a sensor has failed, remove its zeros"
     said["idle"] = "have no check-up after day zero, so their pace is unknown and they are taken as not cycling"
     remarks.warnings.extend(
         f"{outside[key]:,} of {units:,} units {text}." for key, text in said.items() if outside[key]

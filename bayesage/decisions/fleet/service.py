@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bayesage.decisions.common.result import band
+from bayesage.decisions.common.result import BAND, band
 from bayesage.decisions.common.sampler import life_years
 from bayesage.decisions.warranty.terms import Step
 from bayesage.errors import InputError
@@ -108,6 +108,19 @@ class Service:
             _outside(scope, last, pace, units["remaining_years_q50"].clip(upper=self.years)),
             remarks_on(known, self.errors),
         )
+
+    def failed(self, rows: pd.DataFrame) -> Ranked:
+        """Units whose histories end in zeros, each from the row of its first zero. They have no life left."""
+        known = self._known(rows)
+        units = known[["cell"]].assign(age_years=known["in_service"] / DAYS_PER_YEAR, last_soh=0.0)
+        units = units.assign(**{prefix + name: 0.0 for prefix in ("soh_", "remaining_years_") for name in BAND})
+        claims, further, draws = 0, 0, len(self.ensemble)
+        if self.steps:
+            cover, claimed = self._days_of_cover(rows, known).max(axis=1), self._claimed(rows, known)
+            units["cover_left_years"] = np.maximum(cover, 0.0) / DAYS_PER_YEAR
+            units["claimed"], units["claim_probability"] = claimed, (cover >= 0).astype(float)
+            claims, further = int(np.sum(cover >= 0)), int(np.sum((cover >= 0) & ~claimed))
+        return Ranked(units, np.full(draws, claims), np.full(draws, further), Counter(failed=len(units)), [])
 
     def _ahead(
         self, known: pd.DataFrame, last: pd.DataFrame, pace: np.ndarray, days: np.ndarray, independent: int = 0
