@@ -33,7 +33,8 @@ def _add_fonts(figure: Any) -> set[str]:
 
     texts = figure.findobj(Text)
     used = {character for text in texts for character in text.get_text() if not character.isascii()}
-    missing, families = _lacking(used, font_manager.findfont(font_manager.FontProperties())), []
+    missing = _lacking(used, font_manager.findfont(font_manager.FontProperties()))
+    families: list[str] = []
     for font in font_manager.fontManager.ttflist if missing else ():
         # Matplotlib's Last Resort font has every character, as a box.
         if missing and (font.style, font.weight) == ("normal", 400) and not font.name.startswith("Last Resort"):
