@@ -72,6 +72,12 @@ def test_a_passing_rise_is_no_step(extra):
     assert not read_checkups(history(soh)).warnings
 
 
+def test_noise_in_a_fleet_is_no_step():
+    noise = 0.02 * np.random.default_rng(0).standard_normal((150, 8))
+    fleet = pd.concat([history(0.97 - 0.005 * np.arange(8) + own, f"car {n}") for n, own in enumerate(noise)])
+    assert not any("steps up" in warning for warning in read_checkups(fleet).warnings)
+
+
 def test_a_history_that_ends_in_zeros_is_warned_of():
     histories = [history([1, 0.98, 0, 0], "died"), history([1, 0, 0.97], "blinked"), history([0, 0], "never")]
     table = read_checkups(pd.concat(histories))

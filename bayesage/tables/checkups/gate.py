@@ -29,6 +29,8 @@ def _steps_up(frame: pd.DataFrame, reading: Reading) -> pd.Series:
         return steps
     beyond_trend = change - change.groupby(cell, sort=False).transform("median")
     scatter = beyond_trend.abs().groupby(cell, sort=False).transform("median")
+    # A short history can look smoother than its sensor is, which the rest of the fleet shows.
+    scatter = scatter.clip(lower=beyond_trend.abs().median())
     level = beyond_trend.fillna(0).groupby(cell, sort=False).cumsum().groupby(cell, sort=False)
     before, after, later = (
         pd.concat([level.shift(places)[steps] for places in span], axis=1)
