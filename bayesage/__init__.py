@@ -27,6 +27,7 @@ _HOMES = {
     "fit": "inference.fitting",
     "build": "inference.fitting",
     "from_idata": "inference.fitting",
+    "sample_options": "inference.pymc_sampling",
     "load": "inference.loading",
     "simulate": "inference.simulation",
     "PriorPreview": "inference.preview",

@@ -23,8 +23,6 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 
-_COMPILED_BYTES = 200_000_000
-
 # What a spreadsheet would run. A plain signed number, such as -20, is left alone.
 _FORMULA = re.compile(r"(?!\s*[+-]?[\d.,]+(?:[eE][+-]?\d+)?\s*%?\Z)(?:\s*[=+\-@]|[\t\r])")
 
@@ -34,18 +32,6 @@ _unfinished: set[Path] = set()
 def cache_folder() -> Path:
     """Where downloads and compiled code are kept. It may not exist yet."""
     return Path(os.environ.get("BAYESAGE_CACHE") or platformdirs.user_cache_dir("bayesage", appauthor=False))
-
-
-def keep_compiled_code() -> None:
-    """Have JAX keep what it compiles, within a size limit. It is for a process of our own, before JAX is imported."""
-    if "JAX_COMPILATION_CACHE_DIR" in os.environ or "jax" in sys.modules:
-        return
-    with suppress(OSError, RuntimeError):
-        (folder := cache_folder() / "compiled-code").mkdir(parents=True, exist_ok=True)
-        if os.access(folder, os.W_OK):
-            os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
-            os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(_COMPILED_BYTES))
-            os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
 
 
 @contextmanager

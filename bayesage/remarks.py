@@ -1,32 +1,51 @@
-"""A result's notes and warnings as text."""
+"""A result's notes and warnings: what each warning is about, and how they are shown."""
 
 from collections.abc import Iterable
-
-# Words that mark a warning, from the most harm to the least. One with none of them counts as a doubt of the input.
-_HARM = (
-    ("did not converge", "independent draws", "diverge"),
-    ("cannot see", "tests never saw", "No test of this make"),
-    (
-        "does not fit between",
-        "would not fit between",
-        "hours at the stated",
-        "too small for the load",
-        "no longer serve",
-    ),
-    (),
-    ("is ignored", "no spread between cells", "far outside its prior"),
-    ("a prior covers", "is assumed", "no tested cell went below"),
-    ("extrapolate", "outside the tested range"),
-)
+from enum import IntEnum, auto
+from typing import Any
 
 
-def _rank(warning: str) -> int:
-    return next((rank for rank, marks in enumerate(_HARM) if any(mark in warning for mark in marks)), _HARM.index(()))
+class Concern(IntEnum):
+    """What a warning is about, from the gravest to the mildest."""
+
+    SAMPLER = auto()
+    UNSEEN_AGEING = auto()
+    IMPOSSIBLE_USE = auto()
+    INPUT = auto()
+    LEFT_OUT = auto()
+    ASSUMED_EFFECT = auto()
+    UNTESTED_STRESS = auto()
+    UNTESTED_AGE = auto()
+
+
+class Caution(str):
+    """The text of a warning, with its ``concern`` and any ``detail`` that code needs, so that no code reads the text.
+
+    A warning that is a plain string counts as a doubt about the input.
+    """
+
+    concern: Concern
+    detail: Any
+
+    def __new__(cls, text: str, concern: Concern = Concern.INPUT, detail: Any = None) -> "Caution":
+        caution = super().__new__(cls, text)
+        caution.concern, caution.detail = concern, detail
+        return caution
+
+
+def concern_of(warning: str) -> Concern:
+    return warning.concern if isinstance(warning, Caution) else Concern.INPUT
+
+
+def labelled(label: str, remark: str) -> str:
+    """The note or warning after a label such as "Phase 2". An empty label adds nothing."""
+    text = f"{label}: {remark}" if label else remark
+    return Caution(text, remark.concern, remark.detail) if isinstance(remark, Caution) else text
 
 
 def remark_lines(notes: Iterable[str], warnings: Iterable[str]) -> list[str]:
     """The warnings, gravest first, and then the notes."""
-    return [f"warning: {warning}" for warning in sorted(warnings, key=_rank)] + [f"note: {note}" for note in notes]
+    return [f"warning: {warning}" for warning in sorted(warnings, key=concern_of)] + [f"note: {note}" for note in notes]
 
 
 def with_remarks(text: str, notes: Iterable[str], warnings: Iterable[str]) -> str:

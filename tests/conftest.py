@@ -7,9 +7,7 @@ import pytest
 from hypothesis import settings
 
 from bayesage.cli import main
-from bayesage.files import keep_compiled_code
 
-keep_compiled_code()
 gc.set_threshold(100_000)
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("PYTENSOR_FLAGS", "cxx=")

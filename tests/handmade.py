@@ -3,13 +3,14 @@
 import numpy as np
 
 from bayesage.forecast.model import Model
+from bayesage.forecast.paths.ensemble import Ensemble
 from bayesage.laws import get_law
-from bayesage.model.data.scope import Scope
-from bayesage.model.effects import Level, RandomEffects
-from bayesage.model.paths.ensemble import Ensemble
+from bayesage.model.effects import LawError, Level, RandomEffects
+from bayesage.model.knee import UnseenKnee
 from bayesage.model.shapes import shapes_for
-from bayesage.model.time_scale import TimeScale, stress_axes
-from bayesage.model.unseen_knee import UnseenKnee
+from bayesage.model.time_scale import TimeScale
+from bayesage.prepare.axes import stress_axes
+from bayesage.prepare.scope import Scope
 from bayesage.units import NEUTRAL_STRESS, STRESSES
 
 
@@ -31,43 +32,47 @@ def handmade(*, storage=0.03, cycling=0.0, exponent=0.5, unknown=0.0, spread=0.0
     }
     ranges = {"temperature_c": (0, 60), "soc_mean": (0, 1), "dod": (0, 1), "c_charge": (0, 3), "c_discharge": (0, 3)}
     scope = Scope(ranges, NEUTRAL_STRESS, STRESSES, max_days=3650.0, max_cycling=5000.0 * (cycling > 0))
-    knots, site = shapes_for(np.linspace(0.02, 1, 20), exponent).knots, np.zeros((1, 6))
+    knots, condition = shapes_for(np.linspace(0.02, 1, 20), exponent).knots, np.zeros((1, 6))
     size, pace = np.ones((1, len(knots))), np.array([storage > 0, cycling > 0]) / [365.25, 1000]
     nothing = Level(size, np.zeros((draws, 1)))
-    effects = RandomEffects(
+    no_error = LawError(
+        term="whole",
+        frozen=False,
         time_scale=TimeScale(
             centre=stress_axes(NEUTRAL_STRESS),
             pace=pace,
             slopes=np.zeros((2, 5)),
             full_share=0.0,
-            centres=site,
+            centres=condition,
             correction=np.zeros(1),
             exponent=exponent,
             loss=storage + cycling,
-            in_site=np.zeros(0, bool),
+            varies=np.ones(6),
             feature_slopes=np.zeros(0),
         ),
         knots=knots,
         basis=size,
-        sites=site,
-        inducing=site,
-        spread=np.ones(1),
-        dates=np.zeros(1),
-        anchored=True,
-        by_kind=True,
-        recovery=0.003,
-        cell=Level(size, np.full((draws, 1), spread + tiny)),
-        condition=nothing,
+        conditions=condition,
+        inducing=condition,
+        new_condition=nothing,
         unexplained=nothing,
         later=nothing,
-        knee=knee and UnseenKnee(knee * each, 0.3 * each, 6 * each, np.zeros((draws, 5)), 0.05, 1e-3, 0.0),
         common=np.zeros((draws, 1)),
+        trend=np.zeros((draws, 1)),
         nearby=np.zeros((draws, 1, 1)),
         local=np.zeros((draws, 1, 1)),
         lengths=np.full((draws, 6), 2.0),
-        on_dates=np.zeros((draws, 1)),
-        noise=np.outer(each, [noise + tiny, tiny, tiny]),
         warp=1e-4 * each,
+    )
+    effects = RandomEffects(
+        errors=(no_error,),
+        knots=knots,
+        cell=Level(size, np.full((draws, 1), spread + tiny)),
+        spread=np.ones(1),
+        anchored=True,
+        recovery=0.003,
+        knee=knee and UnseenKnee(knee * each, 0.3 * each, 6 * each, np.zeros((draws, 5)), 0.05, 1e-3, 0.0),
+        noise=np.outer(each, [noise + tiny, tiny, tiny]),
         initial=each,
         pace=np.zeros((draws, 0)),
         delay=np.zeros((draws, 0)),

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.stats import norm
 
 from bayesage.forecast.model import Model
+from bayesage.forecast.paths.ensemble import Ensemble
 from bayesage.laws import Law, LogNormal, Loss
-from bayesage.model.data.scope import Scope
-from bayesage.model.paths.ensemble import Ensemble
+from bayesage.prepare.scope import Scope
 
 MILD = {"temperature_c": 25, "soc_mean": 0.5}
 

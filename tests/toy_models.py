@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 
 from bayesage.forecast.model import Model
+from bayesage.forecast.paths.ensemble import Ensemble
 from bayesage.laws import Law, LogNormal, Loss
-from bayesage.model.data.scope import Scope
-from bayesage.model.paths.ensemble import Ensemble
+from bayesage.prepare.scope import Scope
 from bayesage.units import STRESSES
 
 HOUR, DAY = 3600.0, 86_400.0

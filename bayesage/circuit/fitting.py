@@ -1,7 +1,7 @@
 """A circuit inferred from pulse tests."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import PurePath
 from typing import Any
 
@@ -16,11 +16,11 @@ from bayesage.circuit.identification.pulses import PulseTest, understand
 from bayesage.circuit.identification.windows import Windows, windows_of
 from bayesage.circuit.model.cell import SAME_TEMPERATURE_K, Cell, curve_names
 from bayesage.circuit.model.equations import Curves, coldness
+from bayesage.compiled import Compiled
 from bayesage.errors import InputError
 from bayesage.inference.sampler.chains import sample
 from bayesage.inference.sampler.convergence import Convergence
-from bayesage.inference.sampler.mode import find_mode, laplace_root
-from bayesage.inference.sampler.target import Target
+from bayesage.inference.sampler.mode import Objective, find_mode, laplace_root
 from bayesage.limits import checked_seed
 from bayesage.runtime import double_precision
 from bayesage.tables import ReadOptions, Source, read_pulses
@@ -34,9 +34,23 @@ _POOR_FIT = 0.15
 _parameters = jax.jit(jax.vmap(likelihood.parameters, in_axes=(0, None)))
 
 
-def _peak(target: Target, design: Design) -> tuple[float, np.ndarray, np.ndarray]:
+def _objective(design: Design) -> Objective:
+    def with_gradient(z: jax.Array, design: Design) -> tuple[jax.Array, jax.Array]:
+        return jax.value_and_grad(likelihood.energy)(z, design)
+
+    compiled = Compiled(with_gradient, likelihood.start(design, 0.0), design, name="circuit")
+    evaluate = cache(lambda: compiled.given(design))
+
+    def objective(z: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = evaluate()(z)
+        return float(value), gradient
+
+    return objective
+
+
+def _peak(objective: Objective, design: Design) -> tuple[float, np.ndarray, np.ndarray]:
     """The log evidence by Laplace's method, the mode and its curvature, from a slow and a fast start."""
-    objective, found = target.objective(design), []
+    found = []
     for shift in (0.0, -1.5):
         found.append(find_mode(objective, likelihood.start(design, shift), rounds=12)[0])
     mode = min(found, key=lambda z: objective(z)[0])
@@ -169,9 +183,9 @@ def fit_circuit(
     reference, tested, cold = _temperatures(windows, names)
     knots, ohms = likelihood.knots_for(windows.soc), float(np.median([test.ohms for test in tests]))
     designs = {k: likelihood.design_of(windows, knots, cold, ohms, k) for k in ([int(pairs)] if pairs else [1, 2])}
-    targets = {k: Target(likelihood.energy, d, len(likelihood.start(d, 0.0))) for k, d in designs.items()}
+    objectives = {k: _objective(design) for k, design in designs.items()}
     with threadpool_limits(1):
-        peaks = {k: _peak(targets[k], design) for k, design in designs.items()}
+        peaks = {k: _peak(objectives[k], design) for k, design in designs.items()}
     chosen = max(peaks, key=lambda k: peaks[k][0] - _CLEAR_EVIDENCE * k)
     if pairs is None:
         gain = peaks[2][0] - peaks[1][0]
@@ -179,7 +193,7 @@ def fit_circuit(
         notes.append(f"A second RC pair changes the log evidence by {gain:+.0f}, so it is {verdict}.")
 
     design, (_, mode, root) = designs[chosen], peaks[chosen]
-    sampled = sample(targets[chosen], design, mode, root=root, seed=seed, named=partial(_named, design, knots))
+    sampled = sample(objectives[chosen], mode, root, seed=seed, named=partial(_named, design, knots))
     curves, error, _ = _draws(sampled.z, design)
     kept = np.linspace(0, len(error) - 1, _KEPT_DRAWS).astype(int)
     curves = Curves(*(np.concatenate([np.median(values, axis=0)[None], values[kept]]) for values in curves))

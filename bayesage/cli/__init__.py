@@ -14,7 +14,6 @@ from bayesage import __version__
 from bayesage.cli.help import App
 from bayesage.cli.stopping import leaving_no_files
 from bayesage.errors import InputError
-from bayesage.files import keep_compiled_code
 
 # Each module has a `register(app)`. `help.COMMAND_PANELS` gives every command its place in `--help`.
 _COMMAND_MODULES = (
@@ -59,9 +58,8 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # ArviZ 0.23 announces its successor when PyMC imports it, which tells a user of ours nothing.
-    warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
-    keep_compiled_code()
+    # Our models compute in JAX, so PyTensor's own linear algebra does not matter.
+    warnings.filterwarnings("ignore", message="PyTensor could not link to a BLAS")
     # Importing and tracing make millions of lasting objects, and looking for garbage among them takes a fifth longer.
     gc.set_threshold(100_000)
     try:

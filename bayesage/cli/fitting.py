@@ -20,7 +20,7 @@ _FLAGS = {
     "leave_out": Flag(list[str], "STUDY", "Do without what this study and its relatives taught; repeatable."),
     "factors": Flag(list[str], "COLUMN", "A further column that affects ageing; repeatable.", name="--factor"),
     "resistance": Flag(bool, None, "Also fit the growth of resistance_mohm.", default=False),
-    "method": Flag(str, "NAME", "default, exact (NUTS alone) or quick (unchecked).", default="default"),
+    "method": Flag(str, "NAME", "default, exact (NUTS alone) or quick (a normal approximation).", default="default"),
     "draws": Flag(int, "N", "Draws a chain; by default as many as convergence needs."),
     "chains": Flag(int, "N", "Independent runs of the sampler.", default=4),
     "seed": Flag(int, "N", "The same seed gives the same draws.", default=0),

@@ -16,14 +16,15 @@ from bayesage.datasheet.ridge import Ridge
 from bayesage.datasheet.stated_lives import log_lives, targets_of
 from bayesage.datasheet.statements import Stated, Statement, Statements, read_statements
 from bayesage.errors import InputError
+from bayesage.forecast.paths.ensemble import Ensemble
 from bayesage.formats.card import Card, card_of
 from bayesage.formats.card_file import card_header, parse_card
 from bayesage.formats.posterior_card import CardPosterior, table_of
 from bayesage.inference.sampler.convergence import MIN_ESS
 from bayesage.laws import Law, Scales, get_law
 from bayesage.limits import checked_seed
-from bayesage.model.data.scope import Scope
-from bayesage.model.paths.ensemble import Ensemble
+from bayesage.prepare.scope import Scope
+from bayesage.remarks import Caution, Concern
 from bayesage.runtime import double_precision
 from bayesage.units import STRESSES
 
@@ -176,8 +177,11 @@ def calibrate(statements: Stated, *, chemistry: str | None = None, seed: int = 0
     z[0] = ridge.mode
     if worth < MIN_ESS:
         warnings.append(
-            f"The calibration has only {worth:.0f} independent draws, of {MIN_ESS} needed, so its bands may be wrong. "
-            "Check the statements that are hardest to meet together."
+            Caution(
+                f"The calibration has only {worth:.0f} independent draws, of {MIN_ESS} needed, so its bands may be "
+                "wrong. Check the statements that are hardest to meet together.",
+                Concern.SAMPLER,
+            )
         )
     coefficients, lives = jax.tree.map(np.asarray, jax.jit(jax.vmap(outcome))(z))
     table = card_header(

@@ -10,13 +10,13 @@ import pandas as pd
 from bayesage.datasheet.statements import Statement, Statements
 from bayesage.errors import BayesageWarning, InputError
 from bayesage.forecast.base import ensemble_of, origin_of
+from bayesage.forecast.paths.batches import continue_cells, on_model_clocks
 from bayesage.formats.card import Card, card
 from bayesage.formats.catalogue import ANY_CHEMISTRY, CHEMISTRIES
 from bayesage.inference.fit import Fit
 from bayesage.inference.fitting import fit
-from bayesage.model.data.scope import AGEING
-from bayesage.model.paths.timelines import continue_cells, on_model_clocks
-from bayesage.model.priors import VARIANCES
+from bayesage.model.parameters import VARIANCES
+from bayesage.prepare.scope import AGEING
 from bayesage.tables import Checkups
 from bayesage.units import STRESSES
 

@@ -18,7 +18,6 @@ Stated = str | PathLike[str] | Mapping[str, Any] | Sequence[Mapping[str, Any]]
 # The laws whose loss rises smoothly with age, so that each statement fixes one life.
 LAWS = ("sei-ode", "calendar-cycling")
 
-_MOST_STATEMENTS = 100
 _DEFAULTS = {"soh": 0.8, "tolerance": 0.1, **NEUTRAL_STRESS}
 _BOUNDS: dict[str, tuple[float, float]] = STRESS_BOUNDS | {
     "soh": (0.3, 0.999),
@@ -116,23 +115,12 @@ def read_statements(stated: Stated) -> Statements:
     else:
         top = Fields(stated if isinstance(stated, Mapping) else {"statement": stated}, "The statements")
     top.only(("statement", "law", "cell", "source", "capacity_ah", "soc_capped_at_soh", "format_version"))
-    if top.values.get("format_version", 1) != 1:
-        top.refuse("format_version", "1, unless you upgrade bayesage")
-    law, capped, tables = (
-        top.text("law", LAWS[0]),
-        top.values.get("soc_capped_at_soh", False),
-        top.values.get("statement"),
-    )
+    law, capped = top.of_version(1).text("law", LAWS[0]), top.switch("soc_capped_at_soh")
     if law not in LAWS:
         top.refuse("law", f"one of {', '.join(LAWS)}")
-    if not isinstance(capped, bool):
-        top.refuse("soc_capped_at_soh", "true or false")
-    listed = isinstance(tables, list | tuple) and 0 < len(tables) <= _MOST_STATEMENTS
-    if not listed or not all(isinstance(table, Mapping) for table in top.values["statement"]):
-        top.refuse("statement", f"from 1 to {_MOST_STATEMENTS} tables, each headed [[statement]]")
     each, notes = [], []
-    for number, table in enumerate(top.values["statement"], 1):
-        statement, assumed = _statement(Fields(table, f"{top.where}, statement {number}"), capped)
+    for number, table in enumerate(top.tables("statement", needed=True), 1):
+        statement, assumed = _statement(Fields(table.values, f"{top.where}, statement {number}"), capped)
         if law == "calendar-cycling" and statement.stress["soc_mean"] == 0:
             raise InputError(f"{top.where}, statement {number}: {law} has no loss at SOC 0. Use the law {LAWS[0]}.")
         each.append(statement)

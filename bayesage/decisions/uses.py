@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayesage.decisions.common.result import BAND, Decision, amount, band, layout
-from bayesage.decisions.common.sampler import DRAWS, ModelSource, Sampler, life_grid, life_years
+from bayesage.decisions.common.sampler import DRAWS, ModelSource, Sampler, life_years
 from bayesage.decisions.common.section import Section, TomlSource, names_of
-from bayesage.forecast.grid import LONGEST_DEFAULT_YEARS, forecast_grid, round_horizon
+from bayesage.forecast.grid import LONGEST_DEFAULT_YEARS, forecast_grid, life_grid, round_horizon
 from bayesage.forecast.knee import Knee
 from bayesage.forecast.life import EndOfLife, finite_quantile, first_crossing, percent, quantiles
 from bayesage.units import DAYS_PER_YEAR

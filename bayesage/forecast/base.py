@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesage.forecast.paths.ensemble import Ensemble
 from bayesage.laws import Scales
-from bayesage.model.paths.ensemble import Ensemble
 
 
 class Origin(NamedTuple):

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from bayesage.model.data.scope import AGEING, Scope
+from bayesage.prepare.scope import AGEING, Scope
+from bayesage.remarks import Caution, Concern
 from bayesage.usage.pattern import Remarks
 
 
@@ -62,13 +63,13 @@ def unseen_clocks(scope: Scope, cycles: bool, remarks: Remarks, *, timed: bool =
     for ageing, occurs, seen in (("cycling", cycles, scope.sees_cycling), ("storage", timed, scope.sees_storage)):
         if occurs and (not seen or scope.unseen == (ageing,)):
             found.add((ageing, "prior" if seen else "missing"))
-    remarks.warnings.extend(spot.warning for spot in _SPOTS if (spot.ageing, spot.treatment) in found)
+    spots = [spot for spot in _SPOTS if (spot.ageing, spot.treatment) in found]
+    remarks.warnings.extend(Caution(spot.warning, Concern.UNSEEN_AGEING, spot) for spot in spots)
 
 
 def _among(warnings: Iterable[str]) -> BlindSpot | None:
-    """Warnings follow into every result, under the names of phases and uses, so the mark is read from them."""
-    said = "\n".join(warnings)
-    return next((spot for spot in _SPOTS if spot.warning in said), None)
+    details = [warning.detail for warning in warnings if isinstance(warning, Caution)]
+    return next((spot for spot in _SPOTS if spot in details), None)
 
 
 def mark(warnings: Iterable[str]) -> str:

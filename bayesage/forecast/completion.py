@@ -4,18 +4,24 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from bayesage.forecast.base import ensemble_of, generic_of
 from bayesage.forecast.duty import CYCLING_STRESSES, stated_duty
 from bayesage.forecast.knee import AnyModel
-from bayesage.model.data.scope import Scope
-from bayesage.model.paths.ensemble import Supplement
+from bayesage.forecast.paths.ensemble import Ensemble
+from bayesage.forecast.paths.supplement import Supplement
+from bayesage.model.effects import RandomEffects, of_draws
+from bayesage.model.mean import Term
+from bayesage.prepare.scope import Scope
 from bayesage.usage.use import Use
 
 
-def _whole(tested: Scope) -> Scope | None:
+def _whole(ensemble: Ensemble) -> Scope | None:
     """None where nothing is lacking, or where the one clock holds both kinds of ageing in a mix that is not known."""
+    tested = ensemble.scope
     if tested.least_duty:
-        return tested
+        return tested if ensemble.effects and ensemble.effects.main.term == "whole" else None
     if tested.sees_cycling:
         lacking = not tested.sees_storage and tested.cycle_unit == "efc"
         return replace(tested, max_days=math.inf, unseen=("storage",)) if lacking else None
@@ -32,18 +38,28 @@ def _whole(tested: Scope) -> Scope | None:
     )
 
 
+def _with_term(effects: RandomEffects, generic: RandomEffects, term: Term, index: np.ndarray) -> RandomEffects:
+    """With the generic error of that term. Stored cells have no knee, so cycling brings the generic one."""
+    errors = tuple(replace(of_draws(error, index), frozen=True) for error in generic.errors if error.term == term)
+    knee = generic.knee and of_draws(generic.knee, index) if term == "cycle" else effects.knee
+    return replace(effects, errors=errors + effects.errors, knee=knee)
+
+
 def completed(model: AnyModel) -> AnyModel:
     ensemble = ensemble_of(model)
-    if ensemble.supplement or not (scope := _whole(ensemble.scope)) or not (prior := generic_of(model)):
+    if ensemble.supplement or not (scope := _whole(ensemble)) or not (generic := generic_of(model)):
         return model
-    if scope.unseen == ("cycling",):
-        usual = {name: prior.scope.reference[name] for name in CYCLING_STRESSES}
+    assert generic.effects
+    term: Term = "cycle" if scope.unseen == ("cycling",) else "calendar"
+    if term == "cycle":
+        usual = {name: generic.scope.reference[name] for name in CYCLING_STRESSES}
         scope = replace(scope, reference={**scope.reference, **usual})
-    else:
-        # Storage brings out no knee, and the cycled cells' own is in the model.
-        prior = prior.without_unseen_knee()
-    supplement = Supplement(prior.take(len(ensemble)), ensemble.scope)
-    return replace(model, _ensemble=replace(ensemble, scope=scope, supplement=supplement))
+    stored = len(ensemble.effects or ensemble)
+    index = np.arange(stored) % len(generic)
+    coefficients = {name: np.resize(values[index], len(ensemble)) for name, values in generic.coefficients.items()}
+    effects = ensemble.effects and _with_term(ensemble.effects, generic.effects, term, index)
+    supplement = Supplement(term, coefficients, ensemble.scope)
+    return replace(model, _ensemble=replace(ensemble, scope=scope, effects=effects, supplement=supplement))
 
 
 def completed_for(model: AnyModel, phases: Sequence[Use]) -> AnyModel:

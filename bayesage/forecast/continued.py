@@ -11,12 +11,13 @@ from bayesage.forecast.base import Base, ensemble_of, fitted_checkups
 from bayesage.forecast.course import Past
 from bayesage.forecast.duty import CYCLING_STRESSES, DUTY_OF, Units, describe_duty, stated_duty
 from bayesage.forecast.history import on_model_footing, read_keeping
+from bayesage.forecast.paths.batches import on_model_clocks
+from bayesage.forecast.paths.ensemble import FITTED, LASTING_VARIANCE, OWN_VARIANCE
 from bayesage.forecast.reading_errors import ReadingErrors, remarks_on
 from bayesage.forecast.tested import acts, is_outside, tested_range
-from bayesage.model.data.clocks import past_intervals
-from bayesage.model.data.scope import Scope
-from bayesage.model.paths.ensemble import FITTED, LASTING_VARIANCE, OWN_VARIANCE
-from bayesage.model.paths.timelines import on_model_clocks
+from bayesage.prepare.clocks import past_intervals
+from bayesage.prepare.scope import Scope
+from bayesage.remarks import Caution, Concern
 from bayesage.tables import ReadOptions, read_checkups
 from bayesage.units import DAYS_PER_YEAR, STRESSES
 from bayesage.usage.pattern import Remarks
@@ -48,7 +49,10 @@ class Continued:
             felt = past.cycling > 0 if name in CYCLING_STRESSES else past.days + past.cycling > 0
             if is_outside(scope, name, past.stress[name][felt]).any():
                 remarks.warnings.append(
-                    f"The cell's past {name} is outside the tested range ({tested_range(scope, name)})."
+                    Caution(
+                        f"The cell's past {name} is outside the tested range ({tested_range(scope, name)}).",
+                        Concern.UNTESTED_STRESS,
+                    )
                 )
         return cls(rows, past)
 

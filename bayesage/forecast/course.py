@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayesage.errors import InputError
+from bayesage.forecast.paths.transfer import DYNAMIC
 from bayesage.forecast.stage import Stage, stage_of
 from bayesage.forecast.tested import acts, reference, share_outside
 from bayesage.laws import Clock, Exposure, Law, Rule
-from bayesage.model.data.scope import Scope
-from bayesage.model.paths.transfer import DYNAMIC
+from bayesage.prepare.scope import Scope
+from bayesage.remarks import labelled
 from bayesage.units import DAYS_PER_YEAR, STRESSES
 from bayesage.usage.pattern import Pattern, Remarks
 from bayesage.usage.use import Use
@@ -36,7 +37,7 @@ class Past:
 
 
 @dataclass(frozen=True)
-class Lived:
+class Timeline:
     """An exposure, and at the end of each of its intervals the age, the full cycles and the distance so far.
 
     ``efc`` and ``km`` are NaN where nothing converts the duty into them. ``cycling`` is in the model's own unit.
@@ -76,14 +77,14 @@ class Course:
         rule = chosen_rule(law, rule)
         stages, outside, past = [], [], past or Past()
         for number, phase in enumerate(phases, 1):
-            own, label = Remarks(), f"Phase {number}: " * (len(phases) > 1)
+            own, label = Remarks(), f"Phase {number}" * (len(phases) > 1)
             try:
                 stages.append(stage := stage_of(scope, phase, own).varied(duty, warmer_c))
             except InputError as error:
-                raise InputError(f"{label}{error}") from None
+                raise InputError(labelled(label, str(error))) from None
             outside.append(share_outside(scope, stage.pattern, stage.varying, own))
-            remarks.notes.extend(label + note for note in own.notes)
-            remarks.warnings.extend(label + warning for warning in own.warnings)
+            remarks.notes.extend(labelled(label, note) for note in own.notes)
+            remarks.warnings.extend(labelled(label, warning) for warning in own.warnings)
         starts = np.cumsum([past.days.sum(), *((phase.years or 0.0) * DAYS_PER_YEAR for phase in phases[:-1])])
         return cls(scope, tuple(stages), starts, tuple(outside), rule, past)
 
@@ -96,7 +97,7 @@ class Course:
         """The days spent in each stage by each age."""
         return [np.clip(days, a, b) - a for a, b in zip(self.starts, [*self.starts[1:], np.inf], strict=True)]
 
-    def lived(self, days: np.ndarray, soh: np.ndarray | None = None) -> Lived:
+    def timeline(self, days: np.ndarray, soh: np.ndarray | None = None) -> Timeline:
         """The past's intervals, then one that ends at each of ``days``.
 
         ``soh``, with one value for each of all those intervals, is the fade that a load of current or power meets.
@@ -125,7 +126,7 @@ class Course:
             self._clock((past.days, before.storage.stress), storage, self.scope.sees_storage),
             self._clock(_marked(cycled, False) if marked else cycled, cycling, self.scope.sees_cycling),
         )
-        return Lived(
+        return Timeline(
             exposure,
             np.r_[np.cumsum(past.days), days],
             total(past.efc_per_unit, [stage.efc_per_unit for stage in self.stages]),

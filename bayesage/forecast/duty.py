@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from bayesage.errors import InputError
-from bayesage.model.data.scope import Scope
+from bayesage.prepare.scope import Scope
 from bayesage.units import DAYS_PER_YEAR
 from bayesage.usage.use import Use, flag
 

@@ -6,31 +6,25 @@ from typing import Any
 import numpy as np
 
 from bayesage.forecast.base import Base, ensemble_of
-from bayesage.forecast.course import Course, Lived
+from bayesage.forecast.course import Course, Timeline
+from bayesage.forecast.fade import central_fade, needed_soh
 from bayesage.forecast.life import spoken_years
 from bayesage.forecast.tested import beyond_tested_age, tested_until
 from bayesage.laws import Rule
-from bayesage.model.paths.ensemble import Ensemble
+from bayesage.remarks import Caution, Concern
 from bayesage.units import DAYS_PER_YEAR
 from bayesage.usage.pattern import Remarks
 from bayesage.usage.use import Usage, phases_of
 
-_FADE_PASSES = 3
-
 
 @dataclass(frozen=True)
-class Exposed(Lived):
+class Exposed(Timeline):
     """``tested_days`` is the age at which the use passes the longest test. ``description`` is the use in words."""
 
     tested_days: float
     description: str
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
-
-
-def age_grid(horizon_days: float, points: int = 241) -> np.ndarray:
-    """Ages from zero to the horizon, closest together at the start, where fade bends most."""
-    return horizon_days * np.linspace(0.0, 1.0, points) ** 2
 
 
 def expose(
@@ -46,37 +40,24 @@ def expose(
     soh = central_fade(course, days, ensemble)
     if soh is not None and (short := soh < needed_soh(course, days)).any():
         remarks.warnings.append(
-            f"From about {days[short.argmax()] / DAYS_PER_YEAR:.3g} years a typical cell is too small for the load; "
-            "from then on every swing is cut to what the cell holds."
+            Caution(
+                f"From about {days[short.argmax()] / DAYS_PER_YEAR:.3g} years a typical cell is too small for the "
+                "load; from then on every swing is cut to what the cell holds.",
+                Concern.IMPOSSIBLE_USE,
+            )
         )
-    return exposed(course, course.lived(days, soh), remarks)
+    return exposed(course, course.timeline(days, soh), remarks)
 
 
-def exposed(course: Course, lived: Lived, remarks: Remarks) -> Exposed:
-    beyond_tested_age(course.scope, lived.days[-1], lived.cycling[-1], remarks)
+def exposed(course: Course, timeline: Timeline, remarks: Remarks) -> Exposed:
+    beyond_tested_age(course.scope, timeline.days[-1], timeline.cycling[-1], remarks)
     words = [stage.description for stage in course.stages]
     for index, years in enumerate(np.diff(course.starts) / DAYS_PER_YEAR):
         words[index] += f" for {spoken_years(years)}"
     return Exposed(
-        **vars(lived),
-        tested_days=tested_until(course.scope, lived.days, lived.cycling),
+        **vars(timeline),
+        tested_days=tested_until(course.scope, timeline.days, timeline.cycling),
         description="; then ".join(words),
         notes=tuple(remarks.notes),
         warnings=tuple(remarks.warnings),
     )
-
-
-def central_fade(course: Course, days: np.ndarray, ensemble: Ensemble, **options: Any) -> np.ndarray | None:
-    """The central curve's SOH where it feeds back on the stress, found in a few passes. Otherwise None."""
-    soh = None
-    if course.fades:
-        point = ensemble.point()
-        for _ in range(_FADE_PASSES):
-            soh = point.paths(course.lived(days, soh).exposure, **options).soh[0, 0]
-    return soh
-
-
-def needed_soh(course: Course, days: np.ndarray) -> np.ndarray:
-    """At each age, the SOH below which the load cannot be served; minus infinity where there is no load."""
-    needs = np.array([stage.swing.size if stage.swing else -np.inf for stage in course.stages])
-    return needs[np.maximum(np.searchsorted(course.starts, days) - 1, 0)]

@@ -12,6 +12,16 @@ _POINTS, _BLOCK = 320, 64
 _FIRST, _EVEN = 1e-4, 0.15
 
 
+def age_grid(horizon: float, points: int) -> np.ndarray:
+    """A few ages from zero to the horizon to interpolate between, closest together where fade bends most."""
+    return horizon * np.linspace(0.0, 1.0, points) ** 1.5
+
+
+def life_grid(years: float, points: int = 128, first_share: float = 5e-5) -> np.ndarray:
+    """Ages in days that rise by a steady ratio, and so place a life of days as well as one of decades."""
+    return np.r_[0.0, np.geomspace(first_share * years, years, points - 1)] * DAYS_PER_YEAR
+
+
 def forecast_grid(now: float, horizon: float, changes: np.ndarray, before: int = 0) -> np.ndarray:
     """Ages in days from ``now`` to ``horizon``, which include whole years and the ages at which the use changes.
 

@@ -5,25 +5,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayesage.forecast.paths.ensemble import Ensemble
 from bayesage.laws import Exposure
-from bayesage.model.data.scope import AGEING
-from bayesage.model.effects import Level
-from bayesage.model.paths.ensemble import Ensemble
+from bayesage.model.effects import LawError, Level
+from bayesage.prepare.scope import AGEING
 
 _DRAWS = 2000
+
+
+def _within_tests(error: LawError) -> LawError:
+    # One condition shows nothing of how conditions differ.
+    seen = 1 - 1 / len(error.conditions)
+    scaled = {"new_condition": seen, "unexplained": seen, "later": 0.0}
+    levels = {name: Level(getattr(error, name).shapes, getattr(error, name).sd * by) for name, by in scaled.items()}
+    return replace(error, **levels)  # type: ignore[arg-type]
 
 
 def _measured(ensemble: Ensemble) -> Ensemble:
     """The central curve, with only the scatter that tests can see: between their cells and between their conditions."""
     central = ensemble.take(1).without_unseen_knee()
-    effects = central.effects
-    assert effects
-    # One condition shows nothing of how conditions differ.
-    seen = 1 - 1 / len(effects.sites)
-    scaled = {"condition": seen, "unexplained": seen, "later": 0.0}
-    levels = {name: Level(getattr(effects, name).shapes, getattr(effects, name).sd * by) for name, by in scaled.items()}
-    effects = replace(effects, **levels)  # type: ignore[arg-type]
-    return replace(central, effects=effects).with_prior(Ensemble.point)
+    assert central.effects
+    return replace(central, effects=central.effects.with_errors(_within_tests))
 
 
 def prior_share(ensemble: Ensemble, exposure: Exposure, factors: Mapping[str, str | float] | None, seed: int) -> float:

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bayesage.errors import AbsentColumnError
-from bayesage.model.data.clocks import ages_of
-from bayesage.model.data.scope import Scope
+from bayesage.prepare.clocks import ages_of
+from bayesage.prepare.scope import Scope
 from bayesage.tables import Checkups, ReadOptions, Source
 from bayesage.units import CYCLE_CLOCKS
 from bayesage.usage.pattern import Remarks

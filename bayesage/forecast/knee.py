@@ -5,8 +5,9 @@ from typing import TypeVar
 
 from bayesage.errors import InputError
 from bayesage.forecast.base import Base, ensemble_of
-from bayesage.model.paths.ensemble import Ensemble
-from bayesage.model.unseen_knee import LEAST_LOSS, UnseenKnee
+from bayesage.forecast.paths.ensemble import Ensemble
+from bayesage.model.knee import UnseenKnee
+from bayesage.prepare.design import LEAST_LOSS
 
 # "learnt", "none", or the SOH before which there is none.
 Knee = str | float
@@ -30,16 +31,13 @@ def earliest_loss(knee: Knee, where: str = "knee (--knee)") -> float:
 
 
 def unseen_knee_of(model: Base) -> UnseenKnee | None:
-    """Its own, or else that of the prior that completes it."""
-    ensemble = ensemble_of(model)
-    parts = [ensemble, *([ensemble.supplement.prior] if ensemble.supplement else [])]
-    return next((part.effects.knee for part in parts if part.effects and part.effects.knee), None)
+    return effects.knee if (effects := ensemble_of(model).effects) else None
 
 
 def _no_earlier(ensemble: Ensemble, earliest: float) -> Ensemble:
-    if (effects := ensemble.effects) and effects.knee:
-        ensemble = replace(ensemble, effects=replace(effects, knee=replace(effects.knee, earliest=earliest)))
-    return ensemble.with_prior(lambda prior: _no_earlier(prior, earliest))
+    assert ensemble.effects and ensemble.effects.knee
+    knee = replace(ensemble.effects.knee, earliest=earliest)
+    return replace(ensemble, effects=replace(ensemble.effects, knee=knee))
 
 
 def choice_of(model: Base) -> Knee | None:

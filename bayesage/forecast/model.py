@@ -97,7 +97,7 @@ class Model(Base):
         """The same model one step at a time, for another simulator or an optimiser.
 
         Further keywords state the use to expect, as a constant stress and a duty (see `Use`). It is checked against the
-        tested range, fills in what a step leaves out, and sets how widely cells differ.
+        tested range, and fills in what a step leaves out.
         """
         model = choose_knee(completed(self), knee)
         remarks = Remarks(list(model.notes), list(model.warnings))

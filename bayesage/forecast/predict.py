@@ -8,13 +8,13 @@ from bayesage.forecast.base import Base, ensemble_of, fitted_checkups
 from bayesage.forecast.blind_spots import blind_spot, unseen_clocks
 from bayesage.forecast.duty import CYCLING_STRESSES
 from bayesage.forecast.history import cycling_asked, on_model_footing, read_keeping
+from bayesage.forecast.paths.batches import continue_cells, on_model_clocks
+from bayesage.forecast.paths.ensemble import FITTED
 from bayesage.forecast.reading_errors import ReadingErrors, remarks_on
 from bayesage.forecast.tested import beyond_tested_age, settle
 from bayesage.limits import checked_seed
-from bayesage.model.data.factors import is_categorical
-from bayesage.model.data.scope import Scope
-from bayesage.model.paths.ensemble import FITTED
-from bayesage.model.paths.timelines import continue_cells, on_model_clocks
+from bayesage.prepare.factors import is_categorical
+from bayesage.prepare.scope import Scope
 from bayesage.tables import Query, ReadOptions, Source, read_checkups, read_query
 from bayesage.units import CLOCKS, QUANTILES, STRESSES
 from bayesage.usage.pattern import Remarks

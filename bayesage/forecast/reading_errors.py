@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp, softmax
 
-from bayesage.model.data.odd_readings import odd_readings
-from bayesage.model.data.readings import ends, evenly, is_reference
-from bayesage.model.paths.conditioning import MOST_READINGS, error_covariance
-from bayesage.model.paths.ensemble import LASTING_VARIANCE, OWN_VARIANCE, Ensemble
-from bayesage.model.paths.timelines import continue_cells
+from bayesage.forecast.paths.batches import continue_cells
+from bayesage.forecast.paths.conditioning import MOST_READINGS, error_covariance
+from bayesage.forecast.paths.ensemble import LASTING_VARIANCE, OWN_VARIANCE, Ensemble
+from bayesage.prepare.odd_readings import odd_readings
+from bayesage.prepare.readings import ends, evenly, is_reference
 from bayesage.usage.use import checked_number
 
 # The standard deviations that noise and offset may have. A history can hardly show that it has no offset, so a
@@ -26,7 +26,10 @@ _SIZES = np.array([(0.0, 0.0), *((noise, times * noise) for noise in _NOISES for
 _CHANCES = np.r_[0.5, np.tile([0.35, 0.15], len(_NOISES)) / len(_NOISES)]
 
 # A smooth history far from the model is an unusual cell, not a noisy one: these multiply the model's own covariance.
-_WILDNESS, _WILDNESS_CHANCES = np.array([0.25, 1.0, 4.0, 16.0, 64.0]), np.array([0.2, 0.55, 0.17, 0.06, 0.02])
+_VARIANCE_FACTOR, _VARIANCE_FACTOR_CHANCES = (
+    np.array([0.25, 1.0, 4.0, 16.0, 64.0]),
+    np.array([0.2, 0.55, 0.17, 0.06, 0.02]),
+)
 
 # In learning a fleet's noise, the chances above count as this many units.
 _PRIOR_UNITS, _EM_STEPS = 2.0, 30
@@ -126,11 +129,11 @@ def _of_histories(drawn: np.ndarray, columns: np.ndarray, sizes: np.ndarray, lab
     model = apart.transpose(0, 2, 1) @ apart / len(drawn) + (lab_noise / 2) ** 2 * identity
     noise, offset = sizes.T[..., None] ** 2
     errors = error_covariance(own[:, None] + noise, lasting[:, None] + offset * built_up[:, None])
-    covariance = _WILDNESS[:, None, None, None] * model[:, None, None] + errors[:, None]
+    covariance = _VARIANCE_FACTOR[:, None, None, None] * model[:, None, None] + errors[:, None]
     miss = (soh - drawn.mean(axis=0))[:, None, None, :, None]
     distance = (miss * np.linalg.solve(covariance, miss)).sum(axis=(-1, -2))
     log_density = -(distance + np.linalg.slogdet(covariance)[1]) / 2
-    return np.asarray(logsumexp(log_density + np.log(_WILDNESS_CHANCES)[:, None], axis=1))
+    return np.asarray(logsumexp(log_density + np.log(_VARIANCE_FACTOR_CHANCES)[:, None], axis=1))
 
 
 def remarks_on(rows: pd.DataFrame, errors: ReadingErrors) -> list[str]:

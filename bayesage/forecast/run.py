@@ -9,16 +9,19 @@ import numpy as np
 from bayesage.errors import InputError
 from bayesage.forecast.base import Base, ensemble_of, resistance_of
 from bayesage.forecast.continued import Continued
-from bayesage.forecast.course import Course, Lived
-from bayesage.forecast.expose import central_fade, exposed, needed_soh
+from bayesage.forecast.course import Course, Timeline
+from bayesage.forecast.expose import exposed
+from bayesage.forecast.fade import at_own_fade, central_fade, needed_soh
 from bayesage.forecast.grid import LONGEST_DEFAULT_YEARS, forecast_grid, round_horizon
 from bayesage.forecast.life import EndOfLife, first_crossing, percent
+from bayesage.forecast.paths.ensemble import LASTING_VARIANCE, OWN_VARIANCE, Ensemble, Paths
 from bayesage.forecast.reading_errors import ReadingErrors
 from bayesage.forecast.result import NONE_STORED, Forecast, checked_growth, checked_soh
+from bayesage.forecast.tested import below_tested_soh
 from bayesage.laws import Rule
 from bayesage.limits import check_draws, check_years, checked_seed
-from bayesage.model.data.factors import factor_remarks
-from bayesage.model.paths.ensemble import LASTING_VARIANCE, OWN_VARIANCE, Ensemble, Paths
+from bayesage.prepare.factors import factor_remarks
+from bayesage.remarks import Caution, Concern
 from bayesage.units import DAYS_PER_YEAR
 from bayesage.usage.pattern import Remarks
 from bayesage.usage.use import Use, flag, stated_years
@@ -63,9 +66,9 @@ def forecast(
     notes, warnings = factor_remarks(ensemble.scope, own | dict(factors or {}))
     remarks.notes.extend([*notes, *[NONE_STORED] * bool(ensemble.tested.least_duty)])
     remarks.warnings.extend(warnings)
-    whole, soh = exposed(course, run.lived, remarks), run.paths.soh[:, 0]
+    whole, soh = exposed(course, run.timeline, remarks), run.paths.soh[:, 0]
     unserved = _unserved(course, run, remarks)
-    _below_the_tests(ensemble, eol, remarks)
+    below_tested_soh(ensemble.scope, eol, "End of life at SOH", remarks)
     resistance = None
     if growth and (grown := resistance_of(model)):
         resistance = _resistance(drawn(grown, draws, point), run, options)
@@ -97,14 +100,14 @@ def forecast(
 
 @dataclass(frozen=True)
 class _Run:
-    """``days`` are the ages ahead; ``lived`` and ``paths`` hold the past too."""
+    """``days`` are the ages ahead; ``timeline`` and ``paths`` hold the past too."""
 
     days: np.ndarray
-    lived: Lived
+    timeline: Timeline
     paths: Paths
 
     def crossing(self, floor: Any) -> tuple[np.ndarray, np.ndarray]:
-        return first_crossing(self.lived.days, self.lived.efc, self.paths.soh[:, 0], floor)
+        return first_crossing(self.timeline.days, self.timeline.efc, self.paths.soh[:, 0], floor)
 
 
 def _to_horizon(
@@ -133,32 +136,18 @@ def _to_horizon(
 
 def _run(course: Course, ensemble: Ensemble, options: Mapping[str, Any], years: float) -> _Run:
     days = forecast_grid(course.starts[0], years * DAYS_PER_YEAR, course.starts[1:], len(course.past))
-    lived = course.lived(days, central_fade(course, days, ensemble, **options))
-    paths = ensemble.paths(lived.exposure, **options)
-    if course.fades and len(ensemble) > 1:
-        lived, paths = _each_at_its_own_fade(course, days, ensemble, options, paths.soh[:, 0])
-    if not np.isfinite(paths.soh).all():
-        raise InputError(
-            f"The law {ensemble.law.name!r} has no finite value under this use; bring the stress closer to the tests."
-        )
-    return _Run(days, lived, paths)
 
+    def under(fade: np.ndarray | None) -> _Run:
+        timeline = course.timeline(days, fade)
+        return _Run(days, timeline, ensemble.paths(timeline.exposure, **options))
 
-def _each_at_its_own_fade(
-    course: Course, days: np.ndarray, ensemble: Ensemble, options: Mapping[str, Any], soh: np.ndarray
-) -> tuple[Lived, Paths]:
-    """A cell that fades faster swings deeper, which widens the band.
-
-    All draws are run under the fade of a weak, a middling and a strong cell, and each is placed between the three.
-    """
-    weak, middle, strong = np.quantile(soh, [0.05, 0.5, 0.95], axis=0)
-    lived = course.lived(days, middle)
-    paths = ensemble.paths(lived.exposure, **options)
-    own = paths.soh[:, 0].copy()
-    for guide in (weak, strong):
-        toward = np.clip((soh - middle) * np.sign(guide - middle) / np.maximum(np.abs(guide - middle), 1e-9), 0.0, 2.0)
-        own += toward * (ensemble.paths(course.lived(days, guide).exposure, **options).soh - paths.soh)[:, 0]
-    return lived, replace(paths, soh=np.maximum(own, 0.0)[:, None])
+    run = under(central_fade(course, days, ensemble, **options))
+    if not course.fades or len(ensemble) == 1:
+        return run
+    first = run.paths.soh[:, 0]
+    run = under(np.median(first, axis=0))
+    own = at_own_fade(first, run.paths.soh[:, 0], lambda _, guide: under(guide).paths.soh[:, 0])
+    return replace(run, paths=replace(run.paths, soh=own[:, None]))
 
 
 def _unserved(course: Course, run: _Run, remarks: Remarks) -> EndOfLife | None:
@@ -173,17 +162,13 @@ def _unserved(course: Course, run: _Run, remarks: Remarks) -> EndOfLife | None:
         when = "" if life.q50 is None else f", typically from {life.q50:.3g} years"
         who = "The cell" if len(life.years) == 1 else f"By the horizon {percent(life.probability)} of cells"
         remarks.warnings.append(
-            f"{who} can no longer serve the load in full{when}. From then on the forecast cuts every swing to what the "
-            "cell holds, and the rest of the load goes unserved."
+            Caution(
+                f"{who} can no longer serve the load in full{when}. From then on the forecast cuts every swing to "
+                "what the cell holds, and the rest of the load goes unserved.",
+                Concern.IMPOSSIBLE_USE,
+            )
         )
     return life
-
-
-def _below_the_tests(ensemble: Ensemble, eol: float, remarks: Remarks) -> None:
-    if (lowest := ensemble.scope.min_soh) is not None and eol < lowest - 0.02:
-        remarks.warnings.append(
-            f"End of life at SOH {eol:g} is outside the tested range: no tested cell went below {lowest:.3g}."
-        )
 
 
 def _resistance(ensemble: Ensemble, run: _Run, options: Mapping[str, Any]) -> np.ndarray:
@@ -193,7 +178,7 @@ def _resistance(ensemble: Ensemble, run: _Run, options: Mapping[str, Any]) -> np
         rows = rows.assign(soh=2 - ohms / ohms.iloc[0], **{OWN_VARIANCE: np.nan, LASTING_VARIANCE: np.nan})
     else:
         rows = None
-    return 2 - ensemble.paths(run.lived.exposure, **{**options, "known": rows}).soh[:, 0]
+    return 2 - ensemble.paths(run.timeline.exposure, **{**options, "known": rows}).soh[:, 0]
 
 
 def _outside(course: Course, days: np.ndarray) -> dict[str, float]:

@@ -8,7 +8,8 @@ import numpy as np
 from bayesage.forecast.blind_spots import unseen_clocks
 from bayesage.forecast.duty import CYCLING_STRESSES, Units, assumed_duty, describe_duty, stated_duty
 from bayesage.forecast.tested import acts, reference, settle
-from bayesage.model.data.scope import Scope
+from bayesage.prepare.scope import Scope
+from bayesage.remarks import Caution, Concern
 from bayesage.units import DAYS_PER_YEAR, STRESSES
 from bayesage.usage.load import Swing
 from bayesage.usage.pattern import Pattern, Remarks
@@ -117,7 +118,7 @@ def _to_fit(scope: Scope, use: Use, remarks: Remarks) -> dict[str, float]:
         return {}
     fault = f"With the default {name} of {reference(scope, name):.3g}, a cycle would not fit between empty and full"
     if not acts(scope, name) or value < _OVERHANG:
-        remarks.warnings.append(f"{fault}. Check the use, and state {flag(name)}.")
+        remarks.warnings.append(Caution(f"{fault}. Check the use, and state {flag(name)}.", Concern.IMPOSSIBLE_USE))
         return {}
     remarks.notes.append(f"{fault}, so {flag(name)} is taken as {value:.3g}.")
     return {name: value}
@@ -126,10 +127,16 @@ def _to_fit(scope: Scope, use: Use, remarks: Remarks) -> dict[str, float]:
 def _impossible(use: Use, efc_per_day: float) -> Iterator[str]:
     """Stated values that no cell could follow together. Tests are often described so, hence no refusal."""
     if use.soc_mean is not None and use.dod is not None and abs(use.soc_mean - 0.5) + use.dod / 2 > 0.5 + _OVERHANG:
-        yield f"A cycle of dod = {use.dod:g} around soc_mean = {use.soc_mean:g} does not fit between empty and full."
+        yield Caution(
+            f"A cycle of dod = {use.dod:g} around soc_mean = {use.soc_mean:g} does not fit between empty and full.",
+            Concern.IMPOSSIBLE_USE,
+        )
     hours = efc_per_day * sum(1 / rate for rate in (use.c_charge, use.c_discharge) if rate)
     if hours > 25:
-        yield f"The {efc_per_day:.3g} full cycles of one day take {hours:.0f} hours at the stated C-rates."
+        yield Caution(
+            f"The {efc_per_day:.3g} full cycles of one day take {hours:.0f} hours at the stated C-rates.",
+            Concern.IMPOSSIBLE_USE,
+        )
 
 
 def _profile(scope: Scope, use: Use, remarks: Remarks) -> Stage:

@@ -1,6 +1,6 @@
 """Ageing one step at a time, for use inside another simulator or an optimiser."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 from warnings import warn
@@ -13,12 +13,13 @@ from bayesage.errors import BayesageWarning, InputError
 from bayesage.forecast.blind_spots import unseen_clocks
 from bayesage.forecast.course import Course
 from bayesage.forecast.duty import Units
+from bayesage.forecast.paths.ensemble import Ensemble
+from bayesage.forecast.paths.stepped import Drawn, soh_after
 from bayesage.forecast.tested import acts, reference
 from bayesage.laws import Clock, Exposure, Rule
-from bayesage.model.data.factors import factor_remarks
-from bayesage.model.paths.ensemble import Ensemble
-from bayesage.model.paths.stepped import Drawn, parts_of, soh_after
-from bayesage.units import DAYS_PER_YEAR, STRESSES
+from bayesage.prepare.factors import factor_remarks
+from bayesage.remarks import Caution, Concern
+from bayesage.units import STRESSES
 from bayesage.usage.pattern import Remarks
 from bayesage.usage.use import Use
 
@@ -39,10 +40,20 @@ class State(NamedTuple):
 
 @dataclass
 class _Tape:
-    """The running totals that a law keeps, in the order in which it asks for them."""
+    """The running totals and peaks that a path needs of its past, in the order in which it asks for them."""
 
     before: tuple[jax.Array, ...]
     after: list[jax.Array] = field(default_factory=list)
+
+    def _kept(self, combine: Callable[[Any, Any], jax.Array], value: jax.Array) -> jax.Array:
+        self.after.append(combine(self.before[len(self.after)], value) if self.before else value)
+        return self.after[-1]
+
+    def total(self, step: Any) -> jax.Array:
+        return self._kept(jnp.add, jnp.asarray(step, float))
+
+    def greatest(self, value: jax.Array) -> jax.Array:
+        return self._kept(lambda before, now: jnp.where(now >= before, now, before), value)
 
 
 @dataclass(frozen=True)
@@ -52,9 +63,7 @@ class _CarriedClock(Clock):
     tape: _Tape = field(default_factory=lambda: _Tape(()))
 
     def accumulate(self, steps: Any) -> jax.Array:
-        before = self.tape.before[len(self.tape.after)] if self.tape.before else 0.0
-        self.tape.after.append(before + jnp.asarray(steps, float))
-        return self.tape.after[-1]
+        return self.tape.total(steps)
 
 
 class Stepper:
@@ -77,12 +86,15 @@ class Stepper:
         self._ensemble, self._rule = ensemble, course.rule
         self._usual = {name: float(values[0]) for name, values in course.stages[0].pattern.cycling.stress.items()}
         self._per_efc = Units.of(scope, expected).for_model(1.0, "efc", "A step") if scope.sees_cycling else 0.0
-        parts = parts_of(ensemble, course.lived(np.array([DAYS_PER_YEAR])).exposure)
-        effects = [Drawn.of(*part, None if index else factors, seed + index) for index, part in enumerate(parts)]
-        self._effects, self._advance = jax.tree.map(jnp.asarray, effects), jax.jit(self._advanced)
+        self._effects, self._advance = (
+            jax.tree.map(jnp.asarray, Drawn.of(ensemble, factors, seed)),
+            jax.jit(self._advanced),
+        )
         unseen_clocks(scope, True, remarks)
         if blind := [name for name in STRESSES if not acts(scope, name)]:
-            remarks.warnings.append(f"The model has no effect of {', '.join(blind)}; a step's value is ignored.")
+            remarks.warnings.append(
+                Caution(f"The model has no effect of {', '.join(blind)}; a step's value is ignored.", Concern.LEFT_OUT)
+            )
         if jnp.zeros(()).dtype != np.float64:
             remarks.warnings.append(_SINGLE_PRECISION)
             warn(_SINGLE_PRECISION, BayesageWarning, stacklevel=3)
@@ -90,16 +102,15 @@ class Stepper:
         self.notes = tuple(dict.fromkeys([*remarks.notes, *notes]))
         self.warnings = tuple(dict.fromkeys([*remarks.warnings, *warnings]))
 
-    def _advanced(self, effects: list[Drawn], state: State, days: Any, efc: Any, stress: Mapping[str, Any]) -> State:
+    def _advanced(self, effects: Drawn, state: State, days: Any, efc: Any, stress: Mapping[str, Any]) -> State:
         scope = self._ensemble.scope
         steps = (days * scope.sees_storage, efc * self._per_efc)
         stress = Exposure.of_intervals(days, efc * scope.sees_cycling, stress).storage.stress
 
-        def one(effects: list[Drawn], memory: tuple[jax.Array, ...], steps: Any, stress: Mapping[str, Any]) -> Any:
-            tape, stress = _Tape(memory[1:]), {name: value[None] for name, value in stress.items()}
+        def one(effects: Drawn, memory: tuple[jax.Array, ...], steps: Any, stress: Mapping[str, Any]) -> Any:
+            tape, stress = _Tape(memory), {name: value[None] for name, value in stress.items()}
             exposure = Exposure(*(_CarriedClock(step[None], stress, rule=self._rule, tape=tape) for step in steps))
-            soh, peak = soh_after(self._ensemble, effects, exposure, memory[0])
-            return soh, (peak, *tape.after)
+            return soh_after(self._ensemble, effects, exposure, tape.greatest), tuple(tape.after)
 
         # Under a caller's jit the effects are constants, which the compiler would otherwise spend long folding.
         effects = jax.lax.optimization_barrier(effects)
@@ -110,7 +121,7 @@ class Stepper:
     def start(self) -> State:
         """A new cell."""
         zeros = jnp.zeros(len(self._ensemble))
-        return self.step(State(zeros, zeros, zeros, (jnp.full((len(zeros), len(self._effects)), -10.0),)), days=0.0)
+        return self.step(State(zeros, zeros, zeros, ()), days=0.0)
 
     def step(self, state: State, *, days: Any, efc: Any = 0.0, **stress: Any) -> State:
         """The state after ``days`` more, with ``efc`` full cycles in them, at the given stress.

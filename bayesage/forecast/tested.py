@@ -7,7 +7,8 @@ import numpy as np
 from bayesage.errors import InputError
 from bayesage.forecast.duty import CYCLING_STRESSES, UNIT_WORDS
 from bayesage.forecast.life import spoken_years
-from bayesage.model.data.scope import AGEING, Scope
+from bayesage.prepare.scope import AGEING, Scope
+from bayesage.remarks import Caution, Concern
 from bayesage.units import DAYS_PER_YEAR, NEUTRAL_STRESS, STRESSES
 from bayesage.usage.pattern import Bins, Pattern, Remarks
 from bayesage.usage.use import flag
@@ -66,13 +67,28 @@ def _judge(scope: Scope, name: str, value: float) -> str | None:
         if _left_to_prior(scope, name):
             return None
         if acts(scope, name):
-            return f"{said}: the model has no tested range of {name}, so its effect is assumed, not measured."
-        return f"{said} is ignored: the model's tests do not record {name}, so the forecast is for theirs."
+            return Caution(
+                f"{said}: the model has no tested range of {name}, so its effect is assumed, not measured.",
+                Concern.ASSUMED_EFFECT,
+            )
+        return Caution(
+            f"{said} is ignored: the model's tests do not record {name}, so the forecast is for theirs.",
+            Concern.LEFT_OUT,
+        )
     tested, outside = tested_range(scope, name), is_outside(scope, name, value)
     if name in scope.modelled:
-        return f"{said} is outside the tested range ({tested}); the forecast extrapolates." if outside else None
+        return (
+            Caution(
+                f"{said} is outside the tested range ({tested}); the forecast extrapolates.", Concern.UNTESTED_STRESS
+            )
+            if outside
+            else None
+        )
     if name in scope.assumed:
-        covered = f"{said} is outside the tested range ({tested}); a prior covers the change, not data."
+        covered = Caution(
+            f"{said} is outside the tested range ({tested}); a prior covers the change, not data.",
+            Concern.ASSUMED_EFFECT,
+        )
         return covered if outside else None
     varied = _varied(scope, name)
     if outside:
@@ -101,15 +117,21 @@ def share_outside(scope: Scope, pattern: Pattern, names: Sequence[str], remarks:
                 found[name].append(f"{100 * share:.0f} % of the {clock}")
     for name, parts in found.items():
         if parts:
-            effect = "the forecast extrapolates" if name in scope.modelled else "a prior covers the change, not data"
-            remarks.warnings.append(
-                f"{name} is outside the tested range ({tested_range(scope, name)}) for {' and '.join(parts)}; "
-                f"{effect if acts(scope, name) else 'the model cannot see the difference'}."
-            )
+            effect, concern = "the model cannot see the difference", Concern.UNSEEN_AGEING
+            if name in scope.modelled:
+                effect, concern = "the forecast extrapolates", Concern.UNTESTED_STRESS
+            elif name in scope.assumed:
+                effect, concern = "a prior covers the change, not data", Concern.ASSUMED_EFFECT
+            where = f"{name} is outside the tested range ({tested_range(scope, name)}) for {' and '.join(parts)}"
+            remarks.warnings.append(Caution(f"{where}; {effect}.", concern))
     present = {name for _, seen in clocks.values() for name in seen}
     unmet = [name for name in names if name in present and not acts(scope, name) and not found[name]]
     if blind := [name for name in unmet if name not in scope.ranges or _varied(scope, name)]:
-        remarks.warnings.append(f"The model has no effect of {', '.join(blind)}, so that part of the use is ignored.")
+        remarks.warnings.append(
+            Caution(
+                f"The model has no effect of {', '.join(blind)}, so that part of the use is ignored.", Concern.LEFT_OUT
+            )
+        )
     return shares
 
 
@@ -128,12 +150,25 @@ def tested_until(scope: Scope, days: np.ndarray, cycling: np.ndarray) -> float:
 def beyond_tested_age(scope: Scope, days: float, cycling: float, remarks: Remarks) -> None:
     if scope.sees_storage and days > 1.02 * scope.max_days:
         remarks.warnings.append(
-            f"The age of {spoken_years(days / DAYS_PER_YEAR)} is beyond the tested range ({scope.max_days:,.0f} days); "
-            "from there the forecast extrapolates."
+            Caution(
+                f"The age of {spoken_years(days / DAYS_PER_YEAR)} is beyond the tested range "
+                f"({scope.max_days:,.0f} days); from there the forecast extrapolates.",
+                Concern.UNTESTED_AGE,
+            )
         )
     if scope.sees_cycling and cycling > 1.02 * scope.max_cycling:
         unit = UNIT_WORDS[scope.cycle_unit]
         remarks.warnings.append(
-            f"The cycling of {cycling:,.0f} {unit} ({scope.cycle_unit}) is beyond the tested range "
-            f"({scope.max_cycling:,.0f} {unit}); from there the forecast extrapolates."
+            Caution(
+                f"The cycling of {cycling:,.0f} {unit} ({scope.cycle_unit}) is beyond the tested range "
+                f"({scope.max_cycling:,.0f} {unit}); from there the forecast extrapolates.",
+                Concern.UNTESTED_AGE,
+            )
         )
+
+
+def below_tested_soh(scope: Scope, floor: float, what: str, remarks: Remarks) -> None:
+    """``what`` names the floor, such as "End of life at SOH"."""
+    if scope.min_soh is not None and floor < scope.min_soh - 0.02:
+        text = f"{what} {floor:g} is outside the tested range: no tested cell went below {scope.min_soh:.3g}."
+        remarks.warnings.append(Caution(text, Concern.UNTESTED_AGE))

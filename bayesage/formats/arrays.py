@@ -2,24 +2,30 @@
 
 from collections.abc import Mapping
 from dataclasses import fields
-from typing import Any
+from typing import Any, get_type_hints
 
 import numpy as np
 
 from bayesage.errors import InputError
+from bayesage.forecast.paths.ensemble import Ensemble
 from bayesage.laws import Law
-from bayesage.model.data.factors import axis_names
-from bayesage.model.data.scope import Scope
-from bayesage.model.effects import LEVELS, Level, RandomEffects
-from bayesage.model.paths.ensemble import Ensemble
+from bayesage.model.effects import LawError, Level, RandomEffects
+from bayesage.model.knee import UnseenKnee
+from bayesage.model.mean import TERMS
 from bayesage.model.time_scale import STRESS_AXES, TimeScale
-from bayesage.model.unseen_knee import UnseenKnee
+from bayesage.prepare.factors import axis_names
+from bayesage.prepare.scope import Scope
 from bayesage.units import STRESSES
 
 Axes = Mapping[str, tuple[str, ...]]
 
-# The axes of every array. The names are the format, so they never change.
-AXES: Axes = {
+_ERROR_LEVELS = ("new_condition", "unexplained", "later")
+
+# The axes of every array. The names are the format, so they never change. Those of the law's first error have the
+# prefix `error0_`, and so on.
+ERROR_AXES: Axes = {
+    "term": (),
+    "frozen": (),
     "time_scale_centre": ("stress",),
     "time_scale_pace": ("clock",),
     "time_scale_slopes": ("clock", "stress"),
@@ -28,26 +34,29 @@ AXES: Axes = {
     "time_scale_correction": ("centre",),
     "time_scale_exponent": (),
     "time_scale_loss": (),
-    "time_scale_in_site": ("factor",),
+    "time_scale_varies": ("axis",),
     "time_scale_feature_slopes": ("factor",),
     "knots": ("knot",),
     "basis": ("weight", "knot"),
-    "sites": ("condition", "axis"),
-    "inducing": ("inducing_site", "axis"),
-    "spread": ("condition",),
-    "dates": ("date",),
-    "anchored": (),
-    "by_kind": (),
-    "recovery": (),
-    **{f"{level}_shapes": (f"{level}_shape", "knot") for level in LEVELS},
-    **{f"{level}_sd": ("path", f"{level}_shape") for level in LEVELS},
+    "conditions": ("condition", "axis"),
+    "inducing": ("inducing_point", "axis"),
+    **{f"{level}_shapes": (f"{level}_shape", "knot") for level in _ERROR_LEVELS},
+    **{f"{level}_sd": ("path", f"{level}_shape") for level in _ERROR_LEVELS},
     "common": ("path", "weight"),
-    "nearby": ("path", "inducing_site", "nearby_weight"),
+    "trend": ("path", "weight"),
+    "nearby": ("path", "inducing_point", "nearby_weight"),
     "local": ("path", "condition", "weight"),
     "lengths": ("path", "axis"),
-    "on_dates": ("path", "date"),
-    "noise": ("path", "source"),
     "warp": ("path",),
+}
+EFFECT_AXES: Axes = {
+    "knots": ("knot",),
+    "cell_shapes": ("cell_shape", "knot"),
+    "cell_sd": ("path", "cell_shape"),
+    "spread": ("condition",),
+    "anchored": (),
+    "recovery": (),
+    "noise": ("path", "source"),
     "initial": ("path",),
     "pace": ("path", "factor"),
     "delay": ("path", "factor"),
@@ -64,21 +73,36 @@ _POSITIVE = (
 _MOST_KNOTS = 500
 
 
+def _flat(whole: Any, prefix: str = "") -> dict[str, np.ndarray]:
+    """The arrays of a dataclass or a `Level`, with those of its parts under their names."""
+    arrays: dict[str, np.ndarray] = {}
+    for name in whole._fields if isinstance(whole, Level) else [field.name for field in fields(whole)]:
+        part = getattr(whole, name)
+        if isinstance(part, Level | TimeScale | UnseenKnee):
+            arrays |= _flat(part, f"{prefix}{name}_")
+        elif name == "errors":
+            for index, error in enumerate(part):
+                arrays |= _flat(error, f"error{index}_")
+        elif part is not None:
+            value = TERMS.index(part) if name == "term" else part
+            arrays[prefix + name] = np.asarray(value, None if np.ndim(value) else float)
+    return arrays
+
+
 def effect_arrays(effects: RandomEffects) -> dict[str, np.ndarray]:
-    own = {field.name: getattr(effects, field.name) for field in fields(effects)}
-    for prefix in ("time_scale", *LEVELS, *["knee"] * bool(effects.knee)):
-        part = own.pop(prefix)
-        own |= {f"{prefix}_{name}": v for name, v in (part._asdict() if prefix in LEVELS else vars(part)).items()}
-    return {
-        name: np.asarray(own[name], None if axes else float)
-        for name, axes in {**AXES, **KNEE_AXES}.items()
-        if name in own
-    }
+    return _flat(effects)
 
 
-def fault_of(arrays: Mapping[str, np.ndarray], expected: Axes, scope: Scope, draws: int) -> str | None:
+def axes_of(name: str) -> tuple[str, ...]:
+    """In a file, where each error has axes of its own."""
+    prefix, _, own = name.partition("_")
+    if not prefix.startswith("error"):
+        return {**EFFECT_AXES, **KNEE_AXES}[name]
+    return tuple(axis if axis == "path" else f"{prefix}_{axis}" for axis in ERROR_AXES[own])
+
+
+def fault_of(arrays: Mapping[str, np.ndarray], expected: Axes, factors: int, draws: int) -> str | None:
     """What is wrong with the arrays, if anything."""
-    factors = len(axis_names(scope))
     sizes = {"stress": len(STRESSES), "clock": 2, "source": 3, "path": draws, "factor": factors}
     sizes["axis"] = STRESS_AXES + factors
     for name, axes in expected.items():
@@ -88,32 +112,50 @@ def fault_of(arrays: Mapping[str, np.ndarray], expected: Axes, scope: Scope, dra
         fits = array.ndim == len(axes) and all(
             sizes.setdefault(a, n) == n for a, n in zip(axes, array.shape, strict=True)
         )
-        if not fits or (array.size == 0 and "factor" not in axes):
+        if not fits or (array.size == 0 and not {"factor", "centre"} & set(axes)):
             return f"{name} has the wrong shape"
         if not np.isfinite(array).all() or (name in _POSITIVE and (array <= 0).any()):
             return f"{name} has impossible values"
     if sizes["knot"] > _MOST_KNOTS or (np.diff(arrays["knots"]) <= 0).any() or arrays["knots"][0] < 0:
         return "its knots are out of order"
-    return "its weights disagree" if sizes["nearby_weight"] > sizes["weight"] else None
+    return "its weights disagree" if sizes.get("nearby_weight", 0) > sizes.get("weight", 0) else None
 
 
 def damaged(where: str, fault: str) -> InputError:
     return InputError(f"{where}: the posterior is damaged: {fault}. Restore the file, or make it again.")
 
 
-def _effects(arrays: Mapping[str, np.ndarray], axes: Axes) -> RandomEffects:
-    own: dict[str, Any] = {name: arrays[name] if axes[name] else float(arrays[name]) for name in axes}
+def _built(kind: Any, arrays: Mapping[str, np.ndarray], prefix: str = "", **given: Any) -> Any:
+    """The inverse of `_flat`."""
+    for name, part in get_type_hints(kind).items():
+        if name in given:
+            continue
+        if part in (Level, TimeScale):
+            given[name] = _built(part, arrays, f"{prefix}{name}_")
+        else:
+            given[name] = part(arrays[prefix + name]) if part in (float, bool) else arrays[prefix + name]
+    return kind(**given)
 
-    def part(prefix: str, kind: Any, names: Any) -> Any:
-        return kind(**{name: own.pop(f"{prefix}_{name}") for name in names})
 
-    parts = {level: part(level, Level, Level._fields) for level in LEVELS}
-    parts["time_scale"] = part("time_scale", TimeScale, [field.name for field in fields(TimeScale)])
-    parts["knee"] = (
-        part("knee", UnseenKnee, [field.name for field in fields(UnseenKnee)]) if "knee_onset" in own else None
-    )
-    own |= {name: bool(own[name]) for name in ("anchored", "by_kind")}
-    return RandomEffects(**own, **parts)
+def _error(arrays: Mapping[str, np.ndarray], prefix: str, factors: int, draws: int, where: str) -> LawError:
+    """An error that came from a lender has none of the further factors."""
+    own = {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
+    fault = fault_of(own, ERROR_AXES, factors * bool(np.size(own.get("time_scale_feature_slopes", ()))), draws)
+    if fault or own["term"] not in range(len(TERMS)):
+        raise damaged(where, prefix + (fault or "term is not known"))
+    return _built(LawError, own, term=TERMS[int(own["term"])])
+
+
+def _effects(arrays: Mapping[str, np.ndarray], scope: Scope, draws: int, where: str) -> RandomEffects:
+    factors, has_knee = len(axis_names(scope)), KNEE_AXES.keys() & arrays.keys()
+    if fault := fault_of(arrays, {**EFFECT_AXES, **(KNEE_AXES if has_knee else {})}, factors, draws):
+        raise damaged(where, fault)
+    count = max(sum(name.endswith("_term") for name in arrays), 1)
+    errors = tuple(_error(arrays, f"error{index}_", factors, draws, where) for index in range(count))
+    whole_or_apart = {error.term for error in errors} in ({"whole"}, {"calendar", "cycle"})
+    if not whole_or_apart or len(arrays["spread"]) != len(errors[-1].conditions):
+        raise damaged(where, "the law's errors do not go together")
+    return _built(RandomEffects, arrays, errors=errors, knee=_built(UnseenKnee, arrays, "knee_") if has_knee else None)
 
 
 def ensemble_from_arrays(
@@ -131,9 +173,5 @@ def ensemble_from_arrays(
         raise damaged(where, "its coefficients are not lists of one length")
     if not all(np.isfinite(values).all() for values in coefficients.values()):
         raise damaged(where, "a coefficient is not finite")
-    axes = {**AXES, **(KNEE_AXES if KNEE_AXES.keys() & arrays.keys() else {})}
-    if arrays and (fault := fault_of(arrays, axes, scope, len(first))):
-        raise damaged(where, fault)
-    return Ensemble(
-        law, {name: coefficients[name] for name in law.names}, scope, _effects(arrays, axes) if arrays else None
-    )
+    effects = _effects(arrays, scope, len(first), where) if arrays else None
+    return Ensemble(law, {name: coefficients[name] for name in law.names}, scope, effects)

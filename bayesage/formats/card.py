@@ -14,12 +14,12 @@ from bayesage.errors import InputError
 from bayesage.files import write_text
 from bayesage.forecast.base import ensemble_of
 from bayesage.forecast.model import Model
+from bayesage.forecast.paths.ensemble import Ensemble
 from bayesage.formats.card_file import CardText, list_coefficients, read_card, spoken_name
 from bayesage.formats.card_noise import noisy_coefficients
 from bayesage.formats.catalogue import generic_name
 from bayesage.formats.posterior_card import CardPosterior, posterior_from_table
 from bayesage.laws import Exposure
-from bayesage.model.paths.ensemble import Ensemble
 from bayesage.units import QUANTILES
 
 if TYPE_CHECKING:

@@ -12,10 +12,10 @@ from bayesage.files import read_toml
 from bayesage.formats.catalogue import find_card
 from bayesage.formats.fields import Fields
 from bayesage.laws import Law, get_law
-from bayesage.model.data.scope import AGEING, Scope
+from bayesage.prepare.scope import AGEING, Scope
 from bayesage.units import STRESSES
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_NOISE = 0.25
 
 STRESS_BOUNDS = {

@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesage.formats.card_file import Noise
 from bayesage.laws import Exposure, Law
-from bayesage.model.data.scope import Scope
+from bayesage.prepare.scope import Scope
 from bayesage.runtime import double_precision
 
 PAIRS = 2000

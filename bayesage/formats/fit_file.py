@@ -14,14 +14,14 @@ import xarray as xr
 
 from bayesage.errors import InputError
 from bayesage.files import atomic
-from bayesage.formats import format_1
-from bayesage.formats.arrays import AXES, KNEE_AXES, effect_arrays, ensemble_from_arrays
+from bayesage.forecast.paths.ensemble import Ensemble
+from bayesage.formats import format_1, format_2
+from bayesage.formats.arrays import axes_of, effect_arrays, ensemble_from_arrays
 from bayesage.laws import get_law
 from bayesage.limits import MAX_FILE_BYTES
-from bayesage.model.data.scope import Scope
-from bayesage.model.paths.ensemble import Ensemble
+from bayesage.prepare.scope import Scope
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Groups = dict[str, xr.Dataset]
 
@@ -48,7 +48,7 @@ def arrays_of(group: xr.Dataset) -> dict[str, np.ndarray]:
 def packed_ensemble(ensemble: Ensemble, prefix: str) -> tuple[dict[str, Any], Groups]:
     """Its part of the specification, and its groups."""
     assert ensemble.effects
-    arrays = {name: ({**AXES, **KNEE_AXES}[name], array) for name, array in effect_arrays(ensemble.effects).items()}
+    arrays = {name: (axes_of(name), array) for name, array in effect_arrays(ensemble.effects).items()}
     groups = {f"{prefix}coefficients": stacked(ensemble.coefficients, "path"), f"{prefix}effects": xr.Dataset(arrays)}
     return {"law": ensemble.law.name, "scope": asdict(ensemble.scope), "floor": ensemble.floor}, groups
 
@@ -70,6 +70,8 @@ def unpacked_ensemble(table: Mapping[str, Any], groups: Groups, prefix: str, whe
         effects = format_1.migrated_effects(arrays_of(groups[f"{prefix}scatter"]), law, scope, where, bool(prefix))
     else:
         effects = arrays_of(groups[f"{prefix}effects"])
+    if "sites" in effects:
+        effects = format_2.migrated_effects(effects, scope, where)
     ensemble = ensemble_from_arrays(law, scope, coefficients, effects, where)
     return replace(ensemble, floor=table.get("floor", 0.0))
 

@@ -1,4 +1,4 @@
-"""All that exists only for format 1: its fits and fitted cards, migrated to today's arrays.
+"""All that exists only for format 1: its fits and fitted cards, migrated to the arrays of format 2.
 
 Format 1 held forty *sets* of variances, of seven kernels at four levels, which its draws used in turn.
 Every drawn effect carries over exactly. What is drawn afresh in a forecast becomes normal, with the mean covariance
@@ -13,22 +13,21 @@ from typing import Any
 import numpy as np
 
 from bayesage.errors import InputError
-from bayesage.formats.arrays import AXES, damaged, fault_of
+from bayesage.formats.arrays import damaged, fault_of
 from bayesage.formats.fields import Fields, is_number
+from bayesage.formats.format_2 import AXES
 from bayesage.laws import Law, LogNormal
-from bayesage.model.data.scope import Scope
 from bayesage.model.kernels import leading_shapes
-from bayesage.model.priors import VARIANCES
+from bayesage.model.likelihood import NOISE_FLOOR
 from bayesage.model.shapes import since_tests
-from bayesage.model.unseen_knee import LEAST_LOSS
-from bayesage.model.variances import NOISE_FLOOR
+from bayesage.prepare.design import LEAST_LOSS
+from bayesage.prepare.factors import axis_names
+from bayesage.prepare.scope import Scope
 from bayesage.units import STRESSES
 
 _LEVELS = ("common", "nearby", "condition", "cell")
 _KERNELS = ("size", "tilt", "walk", "early", "trend", "late", "smooth")
-RETIRED_VARIANCES = {"noise_relative", *(f"{level}_{kernel}" for level in _LEVELS for kernel in _KERNELS)} - {
-    *VARIANCES
-}
+RETIRED_PARAMETERS = {"noise_relative", *(f"{level}_{kernel}" for level in _LEVELS for kernel in _KERNELS)}
 
 _KEPT = ("knots", "sites", "inducing", "spread", "anchored", "recovery", "warp", "initial", "pace")
 _YARDSTICK = ("centre", "pace", "slopes", "full_share", "centres", "correction", "exponent", "loss")
@@ -112,7 +111,7 @@ def migrated_effects(
 ) -> dict[str, np.ndarray]:
     if not old:
         return {}
-    fault = fault_of(old, _AXES, scope, np.size(old.get("warp", 0)))
+    fault = fault_of(old, _AXES, len(axis_names(scope)), np.size(old.get("warp", 0)))
     if fault or old["sizes"].shape[1:] != (len(_LEVELS), len(_KERNELS)) or not 1 < old["tested"] < len(old["knots"]):
         raise damaged(where, fault or "its kernels or knots are not those of format 1")
     knots, tested, count = len(old["knots"]), int(old["tested"]), old["basis"].shape[1]

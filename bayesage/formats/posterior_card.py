@@ -11,17 +11,17 @@ import numpy as np
 
 from bayesage.errors import InputError
 from bayesage.forecast.base import Origin
-from bayesage.formats import format_1
+from bayesage.forecast.paths.ensemble import RESISTANCE_FLOOR, Ensemble
+from bayesage.formats import format_1, format_2
 from bayesage.formats.arrays import effect_arrays, ensemble_from_arrays
 from bayesage.formats.fields import Fields
 from bayesage.laws import Law, Scales, get_law
 from bayesage.limits import MAX_UNPACKED_BYTES
-from bayesage.model.data.scope import Scope
-from bayesage.model.paths.ensemble import RESISTANCE_FLOOR, Ensemble
+from bayesage.prepare.scope import Scope
 from bayesage.units import STRESSES
 
 # Effects are shares of the loss, for which three digits are plenty, and they are most of the bytes.
-_COARSE = ("common", "nearby", "local", "cell_sd", "condition_sd", "unexplained_sd", "later_sd")
+_COARSE = ("common", "trend", "nearby", "local", "_sd")
 _RESISTANCE_LAW = "power"
 
 
@@ -35,7 +35,9 @@ class CardPosterior:
 def _arrays(ensemble: Ensemble, prefix: str) -> dict[str, np.ndarray]:
     effects = effect_arrays(ensemble.effects) if ensemble.effects else {}
     arrays = {f"{prefix}coefficients/{name}": np.asarray(v, "<f8") for name, v in ensemble.coefficients.items()}
-    return arrays | {f"{prefix}effects/{n}": v.astype("<f2" if n in _COARSE else "<f4") for n, v in effects.items()}
+    return arrays | {
+        f"{prefix}effects/{n}": v.astype("<f2" if n.endswith(_COARSE) else "<f4") for n, v in effects.items()
+    }
 
 
 def table_of(posterior: CardPosterior) -> dict[str, Any]:
@@ -99,6 +101,7 @@ def posterior_from_table(law: Law, scope: Scope, table: Mapping[str, Any], versi
 
     def ensemble(law: Law, prefix: str) -> Ensemble:
         coefficients, effects = (groups.get(prefix + name, {}) for name in ("coefficients", "effects"))
+        effects = format_2.migrated_effects(effects, scope, where) if version < 3 else effects
         return ensemble_from_arrays(law, scope, coefficients, effects, where)
 
     resistance = None

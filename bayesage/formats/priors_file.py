@@ -13,12 +13,13 @@ from bayesage.bundled import DATA
 from bayesage.errors import InputError
 from bayesage.files import read_toml, write_text
 from bayesage.formats.fields import Fields
+from bayesage.formats.format_2 import RENAMED_PARAMETERS
 from bayesage.laws import LogNormal, Normal, Prior
-from bayesage.model.data.scope import Kind
-from bayesage.model.given_priors import parsed
-from bayesage.model.learnt import SHARES_OF_LOSS, SIZES, Backtest, LearntPriors, Study
+from bayesage.prepare.scope import Kind
+from bayesage.priors.given import parsed
+from bayesage.priors.learnt import SHARES_OF_LOSS, SIZES, Backtest, LearntPriors, Study
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 BUNDLED = DATA / "priors.toml"
 ABOUT_A_STUDY = ("file", "credit", "family", "chemistry")
 
@@ -47,7 +48,8 @@ def table_of(learnt: LearntPriors) -> dict[str, Any]:
         for name, study in learnt.studies.items()
     }
     head = {"format_version": FORMAT_VERSION, "kind": "priors", "left_out": list(learnt.left_out)}
-    return head | {"start": _texts(learnt.start), "studies": studies}
+    # TOML has no end of its own, so a file that was cut short between two lines would still be read.
+    return head | {"start": _texts(learnt.start), "studies": studies, "end": {}}
 
 
 def _priors(table: Fields, start: Mapping[str, Prior] | None = None) -> dict[str, Prior]:
@@ -93,15 +95,24 @@ def _study(name: str, study: Fields, start: Mapping[str, Prior]) -> Study:
     )
 
 
+def _renamed(priors: Mapping[str, Prior]) -> dict[str, Prior]:
+    return {RENAMED_PARAMETERS.get(name, name): prior for name, prior in priors.items()}
+
+
 def from_table(table: Mapping[str, Any], where: str) -> LearntPriors:
     top = Fields(table, where)
     if table.get("kind") != "priors":
         raise InputError(f"{where} is not a file of priors. Give one that `bayesage learn` wrote.")
     if top.number("format_version", 1) > FORMAT_VERSION:
         raise InputError(f"{where} was written by a later bayesage. Upgrade with `pip install -U bayesage`.")
-    top.only(("format_version", "kind", "left_out", "start", "studies"))
+    if top.values["format_version"] > 1 and "end" not in table:
+        raise InputError(f"{where} is cut short: it lacks its last line, [end]. Restore it, or learn the priors again.")
+    top.only(("format_version", "kind", "left_out", "start", "studies", "end"))
     start, studies = _priors(top.table("start")), top.table("studies")
     found = {name: _study(name, studies.table(name), start) for name in studies.values}
+    if top.values["format_version"] == 1:
+        start = _renamed(start)
+        found = {name: replace(study, posteriors=_renamed(study.posteriors)) for name, study in found.items()}
     return LearntPriors(where, start, found, top.texts("left_out"))
 
 

@@ -9,19 +9,18 @@ import pandas as pd
 
 from bayesage.errors import BayesageWarning
 from bayesage.forecast.base import Origin
+from bayesage.forecast.paths.batches import continue_cells, on_model_clocks
+from bayesage.forecast.paths.ensemble import Ensemble
+from bayesage.inference.draws import Completion
 from bayesage.inference.fit import Fit
 from bayesage.inference.posterior import Posterior, named
 from bayesage.inference.record import Checks, Record
-from bayesage.inference.remarks import against_lender, against_priors, barely_aged, left_out, pruning
+from bayesage.inference.remarks import against_lender, against_priors, approximation, barely_aged, left_out, pruning
 from bayesage.inference.sampler.versions import versions
 from bayesage.inference.setup import Setup
-from bayesage.model.data.confounding import confounding_warnings
-from bayesage.model.draws import Completion
-from bayesage.model.given_priors import written
-from bayesage.model.paths.ensemble import Ensemble
-from bayesage.model.paths.timelines import continue_cells, on_model_clocks
-
-_QUICK = "Method quick: the draws come from a normal approximation at the mode, not from NUTS, and are not checked."
+from bayesage.prepare.confounding import confounding_warnings
+from bayesage.priors.given import written
+from bayesage.remarks import labelled
 
 # More stored draws than this would slow forecasts and hardly move them.
 _MOST_FORECAST_DRAWS = 1600
@@ -55,7 +54,7 @@ def prior_ensemble(completion: Completion, draws: int, seed: int) -> Ensemble:
     random, specification = np.random.default_rng([seed, 5]), completion.specification
     z = specification.prior_z(random, draws)
     z[0] = 0.0
-    return completion(specification.values(z), np.full(len(completion.likelihood.observed), np.nan), random)[0]
+    return completion(specification.values(z), np.full(len(completion.likelihood.observed.soh), np.nan), random)[0]
 
 
 def _replicated(ensemble: Ensemble, frame: pd.DataFrame, seed: int) -> np.ndarray:
@@ -81,7 +80,7 @@ def assemble(
     seed: int,
 ) -> Fit:
     specification, checkups, design = setup.specification, setup.checkups, setup.specification.layout.design
-    ensemble, values, log_likelihood = ensemble_from(completion, posterior, completion.likelihood.observed, seed)
+    ensemble, values, log_likelihood = ensemble_from(completion, posterior, completion.likelihood.observed.soh, seed)
     draws = int(np.clip(_PREDICTIVE_VALUES // len(checkups.frame), _FEWEST_PREDICTIVE, _MOST_PREDICTIVE))
     before, after = prior_ensemble(completion, draws, seed), ensemble.take(draws)
     predictive = (_replicated(model, checkups.frame, seed) for model in (before, after))
@@ -104,16 +103,16 @@ def assemble(
         parameters=dict(zip(specification.free, values.T, strict=True)),
         checks=Checks(design.cells.astype(str), log_likelihood.astype(np.float32), *predictive),
     )
-    doubts = [*setup.warnings, *(posterior.convergence.warnings if posterior.convergence else ())]
+    doubts = [*setup.warnings, *posterior.warnings]
     doubts += [*confounding_warnings(design), *against_priors(specification, record), *barely_aged(design, ensemble)]
-    if resistance and resistance[1].convergence:
-        doubts += [f"Resistance: {text}" for text in resistance[1].convergence.warnings]
+    if resistance:
+        doubts += [labelled("Resistance", text) for text in resistance[1].warnings]
     for text in doubts:
         warnings.warn(text, BayesageWarning, stacklevel=3)
     differing = [against_lender(ensemble, setup.lender.ensemble, checkups.frame, seed)] if setup.lender else []
     return Fit(
         name=f"the fit of {checkups.source}",
-        notes=(*differing, *setup.notes, *left_out(specification), *[_QUICK] * (method == "quick"), *pruning(record)),
+        notes=(*differing, *setup.notes, *left_out(specification), *approximation(posterior), *pruning(record)),
         warnings=tuple(doubts),
         data=checkups.frame.assign(outlier=design.outlier),
         convergence=posterior.convergence,

@@ -1,28 +1,26 @@
-"""The model that a user names as the prior for more cells, opened and checked."""
+"""The model that a user names as the prior for more cells, checked and joined to their table."""
 
 from dataclasses import replace
-from os import PathLike
 
 from bayesage.errors import InputError
 from bayesage.forecast.base import ensemble_of, origin_of
 from bayesage.forecast.model import Model
-from bayesage.inference.loading import load
+from bayesage.inference.lender import Lender
 from bayesage.laws import Law
-from bayesage.model.data.scope import Scope
-from bayesage.model.lender import Lender
+from bayesage.prepare.scope import Scope
 from bayesage.units import STRESSES
 from bayesage.usage.pattern import Remarks
-
-PriorFrom = Model | Lender | str | PathLike[str]
 
 # As many as a card has. They are saved with the new fit.
 _DRAWS = 400
 
+# How far a typical electric car goes on one full cycle.
+KM_PER_EFC = 350.0
 
-def lender_of(source: PriorFrom, law: Law | None, remarks: Remarks) -> Lender:
-    if isinstance(source, Lender):
-        return source
-    model = source if isinstance(source, Model) else load(source)
+
+def lender_of(model: Model | Lender, law: Law | None, remarks: Remarks) -> Lender:
+    if isinstance(model, Lender):
+        return model
     ensemble, origin = ensemble_of(model), origin_of(model)
     if origin is None or ensemble.effects is None:
         raise InputError(
@@ -40,12 +38,20 @@ def lender_of(source: PriorFrom, law: Law | None, remarks: Remarks) -> Lender:
     return Lender(ensemble, {name: draws[: len(ensemble)] for name, draws in origin.parameters.items()}, origin.scales)
 
 
-def widened(lent: Scope, own: Scope) -> Scope:
+def widened(lent: Scope, own: Scope, remarks: Remarks) -> Scope:
     """The lender's tested range joined to the table's, on the lender's clocks."""
     if own.sees_cycling and not lent.sees_cycling:
         raise InputError("These cells were cycled, but the prior knows only storage. Fit them without --prior-from.")
-    if own.sees_cycling and own.cycle_unit != lent.cycle_unit and not lent.capacity_ah:
+    units = {own.cycle_unit, lent.cycle_unit} if own.sees_cycling else set()
+    if "throughput_ah" in units and len(units) > 1 and not lent.capacity_ah:
         raise InputError(f"The prior counts {lent.cycle_unit}, and this table {own.cycle_unit}. Give that column.")
+    km_per_efc = own.km_per_efc or lent.km_per_efc
+    if "odometer_km" in units and len(units) > 1 and not km_per_efc:
+        km_per_efc = KM_PER_EFC
+        remarks.notes.append(
+            f"One full cycle is taken as {KM_PER_EFC:g} km, as for a typical car. If yours differs, give the table "
+            "both an efc and an odometer_km column."
+        )
     ranges = dict(lent.ranges)
     felt = [
         name for name in own.ranges if name in (*ranges, *lent.assumed) and (own.sees_cycling or name in STRESSES[:2])
@@ -71,6 +77,7 @@ def widened(lent: Scope, own: Scope) -> Scope:
         chemistry=own.chemistry or lent.chemistry,
         unseen=tuple(ageing for ageing in lent.unseen if not seen[ageing]),
         capacity_ah=own.capacity_ah or lent.capacity_ah,
+        km_per_efc=km_per_efc,
         cycling_per_day=own.cycling_per_day if own.cycle_unit == lent.cycle_unit else None,
         slowest_per_day=min(lent.slowest_per_day, own.slowest_per_day if alike else lent.slowest_per_day),
         factors=own.factors,

@@ -23,12 +23,12 @@ def _folds(used: np.ndarray, names: np.ndarray) -> tuple[str, list[np.ndarray]]:
 
 
 def log_score(density: Density) -> LogScore:
-    design, (soh, *knees) = density.specification.layout.design, density.observed
+    design, observed = density.specification.layout.design, density.likelihood.observed
     held_out, folds = _folds(design.used, design.cells)
-    whole, (mode, root) = density.target.objective(density.observed), density.mode(density.observed)
+    mode, root = density.mode(whole := density.objective(observed))
     scores = []
     for kept in folds:
-        partial = density.target.objective((np.where(kept[design.used], soh, np.nan), *knees))
+        partial = density.objective(observed._replace(soh=np.where(kept[design.used], observed.soh, np.nan)))
         z = find_mode(partial, mode, root, rounds=1, steps=15)[0]
         scores.append(float(np.nan_to_num(partial(z)[0] - whole(z)[0], nan=-1e9, neginf=-1e9)))
     hidden = sum(int((design.used & ~kept).sum()) for kept in folds)

@@ -1,54 +1,60 @@
-"""The PyMC model's own log density, as the sampler takes it: in JAX, on parameters with standard normal priors."""
+"""The posterior as the sampler takes it: a negative log density and its gradient, by the parameters in prior standard
+deviations. It is the density of the PyMC model, and a test holds it to that.
 
-from typing import Any
+Only the likelihood is compiled. The priors are applied around it, so that other priors need no new compilation.
+"""
+
+from functools import partial
 
 import jax
 import numpy as np
 
+from bayesage.compiled import Compiled
 from bayesage.errors import InputError
-from bayesage.inference.sampler.mode import find_mode
-from bayesage.inference.sampler.target import Target
-from bayesage.model.given_priors import unconstrained
-from bayesage.model.likelihood import Likelihood
-from bayesage.runtime import double_precision
+from bayesage.inference.sampler.mode import Objective, find_mode
+from bayesage.model.bound import Likelihood
+from bayesage.model.likelihood import Observed, log_likelihood
+from bayesage.priors.given import unconstrained
 
 _MODE_ROUNDS = 6
 
+# A prior is smooth in z, so a central difference over this step gives its slope to nine digits.
+_STEPS = np.array([[0.0], [-1e-5], [1e-5]])
+
 
 class Density:
-    """``observed`` holds the values of the model's observed variables, the check-ups first. They are arguments of the
-    ``target``, so that it compiles once for any tables of one design."""
+    """It compiles in the background from the moment that it is made, for any values of the observed variables."""
 
     def __init__(self, likelihood: Likelihood) -> None:
-        # PyMC is imported late, while other code compiles. Its JAX module asks for a hundred devices unless JAX has
-        # started, and would change the user's settings unless ours is imported first.
-        jax.devices()
-        from bayesage.model.pymc_model import pymc_model  # noqa: I001
-        from pymc.logprob.basic import transformed_conditional_logp
-        from pymc.sampling.jax import get_jaxified_graph
+        self.likelihood, self.specification = likelihood, likelihood.specification
 
-        specification = self.specification = likelihood.specification
-        self.model = pymc_model(likelihood)
-        model, variables = self.model, self.model.basic_RVs
-        constants = [model.rvs_to_values[variable] for variable in model.observed_RVs]
-        arguments = {variable: model.rvs_to_values[variable].type() for variable in model.observed_RVs}
-        terms = transformed_conditional_logp(
-            variables, rvs_to_values=model.rvs_to_values | arguments, rvs_to_transforms=model.rvs_to_transforms
-        )
-        graph = sum(term.sum() for term in terms)
-        with double_precision():
-            logp = get_jaxified_graph(inputs=[*model.value_vars, *arguments.values()], outputs=[graph])
-        mean, sd = np.array([unconstrained(specification.priors[name]) for name in specification.free]).T
+        def with_gradient(*arguments: jax.Array) -> tuple[jax.Array]:
+            value, gradient = jax.value_and_grad(partial(log_likelihood, likelihood.program))(*arguments)
+            return (jax.numpy.append(value, gradient),)
 
-        def potential(z: jax.Array, observed: Any) -> jax.Array:
-            return -logp(*jax.numpy.unstack(mean + sd * z), *observed)[0]
+        values = likelihood.values(np.zeros(len(self.specification.free)))
+        arguments = values, likelihood.arrays, likelihood.padded(likelihood.observed)
+        self._compiled = Compiled(with_gradient, *arguments, name=likelihood.name("density"))
 
-        self.observed = tuple(np.asarray(constant.data) for constant in constants)
-        self.target = Target(potential, self.observed, len(mean))
+    def objective(self, observed: Observed) -> Objective:
+        likelihood, specification = self.likelihood, self.specification
+        evaluate = self._compiled.given(likelihood.arrays, likelihood.padded(observed))
+        precision = np.linalg.inv(specification.prior_root @ specification.prior_root.T)
+        units = np.array([unconstrained(specification.priors[name])[1] for name in specification.free])
+        constant = np.log(np.sqrt(2 * np.pi) * units * np.diag(specification.prior_root)).sum()
 
-    def mode(self, observed: Any) -> tuple[np.ndarray, np.ndarray]:
+        def objective(z: np.ndarray) -> tuple[float, np.ndarray]:
+            free, below, above = specification.values(z + _STEPS)
+            (found,) = evaluate(likelihood.values(free))
+            pull, slope = precision @ z, (above - below) / (_STEPS[2] - _STEPS[1])
+            return float(constant + z @ pull / 2 - found[0]), pull - slope * (likelihood.selection @ found[1:])
+
+        return objective
+
+    @np.errstate(all="ignore")
+    def mode(self, objective: Objective) -> tuple[np.ndarray, np.ndarray]:
         """The peak, and the root of the covariance there."""
-        objective, start = self.target.objective(observed), self.specification.start()
+        start = self.specification.start()
         if not np.isfinite(objective(start)[0]):
             raise InputError(
                 f"The law {self.specification.law.name!r} has no finite value on this table at the centre of its "

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayesage.forecast.model import Model
+from bayesage.forecast.paths.ensemble import Ensemble
 from bayesage.formats.card import Card, generic_ensemble
 from bayesage.inference.export import card_from
 from bayesage.inference.record import Record
@@ -17,11 +18,9 @@ from bayesage.inference.replicates import replicates
 from bayesage.inference.sampler.convergence import Convergence
 from bayesage.inference.sampler.versions import as_arviz
 from bayesage.inference.storing import arviz_groups, write_fit
-from bayesage.model.layout import laid_out
-from bayesage.model.likelihood import Likelihood
-from bayesage.model.paths.ensemble import Ensemble
-from bayesage.model.priors import is_variance
-from bayesage.model.specification import Specification
+from bayesage.model.bound import Likelihood
+from bayesage.model.parameters import is_variance
+from bayesage.tables import Checkups
 from bayesage.units import QUANTILES
 
 if TYPE_CHECKING:
@@ -52,14 +51,14 @@ class Fit(Model):
     @cached_property
     def model(self) -> Any:
         """The PyMC model, as `build` gives it for this fit's table and priors."""
+        from bayesage.inference.setup import set_up
         from bayesage.model.pymc_model import pymc_model
 
-        record, ensemble, lender = self._record, self._ensemble, self._record.lender
-        layout, knees = laid_out(self.data, ensemble.scope, record.source, lender.frame if lender else None)
-        specification = Specification.of(ensemble.law, layout, record.scales, knees).having(record.priors)
-        if lender:
-            specification = replace(specification, inherited=lender.inherited(specification, record.overrides))
-        return pymc_model(Likelihood(specification))
+        record, scope = self._record, self._ensemble.scope
+        checkups = Checkups(self.data.drop(columns="outlier"), (), record.source, scope.capacity_ah)
+        options: dict[str, Any] = {"prior_from": record.lender, "factors": list(scope.factors), "learnt": record.learnt}
+        specification = set_up(checkups, law=self._ensemble.law, priors=record.overrides, **options).specification
+        return pymc_model(Likelihood(specification.having(record.priors)))
 
     def to_frame(self) -> pd.DataFrame:
         """Quantiles of each coefficient, then of the spreads, which are shares of the loss at the end of a typical
@@ -69,10 +68,11 @@ class Fit(Model):
         """
         effects, record = self._ensemble.effects, self._record
         assert effects
+        main = effects.main
         of_law = [name for name in (*record.parameters, *self._ensemble.law.names) if not is_variance(name)]
         draws = {name: values for name, values in record.posterior.items() if name in of_law} | {
-            "cell_spread": effects.sd_at_end(effects.cell),
-            "law_error": np.hypot(effects.sd_at_end(effects.unexplained), effects.sd_at_end(effects.condition)),
+            "cell_spread": effects.cell.sd_at_end(effects.knots),
+            "law_error": np.hypot(*(level.sd_at_end(main.knots) for level in (main.unexplained, main.new_condition))),
             "noise": effects.reading_noise,
         }
         rows = {name: np.quantile(values, list(QUANTILES.values())) for name, values in draws.items()}

@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING, Any, Literal
 from threadpoolctl import threadpool_limits
 
 from bayesage.errors import InputError
+from bayesage.forecast.paths.ensemble import RESISTANCE_FLOOR, Ensemble
 from bayesage.inference.assembly import assemble, ensemble_from
-from bayesage.inference.borrowing import PriorFrom
 from bayesage.inference.density import Density
+from bayesage.inference.draws import Completion
 from bayesage.inference.fit import Fit
+from bayesage.inference.loading import PriorFrom, opened
 from bayesage.inference.posterior import Posterior, by_laplace, by_mcmc, of_idata
 from bayesage.inference.sampler.progress import progress_bar
+from bayesage.inference.sampler.transitions import hmc, nuts
 from bayesage.inference.setup import (
     Priors,
     PriorsFile,
@@ -24,10 +27,7 @@ from bayesage.inference.setup import (
 )
 from bayesage.laws import Law
 from bayesage.limits import check_draws, checked_seed
-from bayesage.model.draws import Completion
-from bayesage.model.likelihood import Likelihood
-from bayesage.model.paths.ensemble import RESISTANCE_FLOOR, Ensemble
-from bayesage.model.specification import Specification
+from bayesage.model.bound import Likelihood
 from bayesage.tables import Checkups, ReadOptions, Source
 
 if TYPE_CHECKING:
@@ -56,23 +56,21 @@ def _setups(
     return set_up(checkups, factors=factors, **options), set_up_resistance(checkups, factors) if resistance else None
 
 
-def sampled(
-    specification: Specification, method: str, seed: int, draws: int | None, **options: Any
-) -> tuple[Completion, Posterior]:
-    # It compiles on another core while the PyMC model is built.
-    completion = Completion(Likelihood(specification))
-    density = Density(completion.likelihood)
+def sampled(setup: Setup, method: str, seed: int, draws: int | None, **options: Any) -> tuple[Completion, Posterior]:
+    likelihood = Likelihood(setup.specification)
+    # Both compile in the background, and the sampler needs only the first.
+    density, completion = Density(likelihood), Completion(likelihood, setup.lent_errors)
     if method == "quick":
-        return completion, by_laplace(density, density.observed, seed=seed, draws=draws)
-    options |= {"seed": seed, "draws": draws, "algorithm": "NUTS" if method == "exact" else "HMC"}
-    return completion, by_mcmc(density, completion, density.observed, **options)
+        return completion, by_laplace(density, likelihood.observed, seed=seed, draws=draws)
+    options |= {"seed": seed, "draws": draws, "transition": nuts if method == "exact" else hmc}
+    return completion, by_mcmc(density, completion, likelihood.observed, **options)
 
 
 def _resistance(setup: Setup | None, method: str, seed: int, **options: Any) -> tuple[Ensemble, Posterior] | None:
     if setup is None:
         return None
-    completion, posterior = sampled(setup.specification, method, seed, **options)
-    ensemble = ensemble_from(completion, posterior, completion.likelihood.observed, seed)[0]
+    completion, posterior = sampled(setup, method, seed, **options)
+    ensemble = ensemble_from(completion, posterior, completion.likelihood.observed.soh, seed)[0]
     return replace(ensemble, floor=RESISTANCE_FLOOR), posterior
 
 
@@ -106,8 +104,9 @@ def fit(
     ``leave_out`` names studies to do without, with their relatives.
 
     The ``"default"`` ``method`` samples the model that `build` returns, and ``"exact"`` does so by NUTS alone.
-    ``"quick"`` is an unchecked normal approximation. Without ``draws``, each chain runs until the fit has converged,
-    within a limit. ``progress`` shows a bar; by default only on a terminal.
+    ``"quick"`` is a normal approximation, which warns where it cannot be trusted. Without ``draws``, each chain runs
+    until the fit has converged, within a limit. ``progress`` shows a bar on a terminal, and elsewhere a line every ten
+    seconds.
     """
     _check(method, draws, chains)
     seed, learnt = checked_seed(seed), chosen_priors(priors_file, leave_out, chemistry)
@@ -115,10 +114,10 @@ def fit(
     with threadpool_limits(1), progress_bar(progress) as report:
         report("building the model", 0, 1)
         setup, of_resistance = _setups(
-            data, factors, resistance, reading, law=law, priors=priors, prior_from=prior_from, learnt=learnt
+            data, factors, resistance, reading, law=law, priors=priors, prior_from=opened(prior_from), learnt=learnt
         )
         options: dict[str, Any] = {"draws": draws, "chains": chains, "progress": report}
-        completion, posterior = sampled(setup.specification, method, seed, **options)
+        completion, posterior = sampled(setup, method, seed, **options)
         return assemble(setup, completion, posterior, _resistance(of_resistance, method, seed, **options), method, seed)
 
 
@@ -142,10 +141,18 @@ def build(
     from bayesage.model.pymc_model import pymc_model
 
     learnt = chosen_priors(priors_file, leave_out, chemistry)
-    setups = _setups(data, factors, resistance, reading, law=law, priors=priors, prior_from=prior_from, learnt=learnt)
+    setups = _setups(
+        data, factors, resistance, reading, law=law, priors=priors, prior_from=opened(prior_from), learnt=learnt
+    )
     model = pymc_model(Likelihood(setups[0].specification))
     model.bayesage_setups = setups
     return model
+
+
+def setups_of(model: "pm.Model") -> tuple[Setup, Setup | None]:
+    if not hasattr(model, "bayesage_setups"):
+        raise InputError("The model is not one that bayesage.build made, or is a copy of one. Give that model itself.")
+    return model.bayesage_setups
 
 
 def from_idata(model: "pm.Model", idata: Any, *, seed: int = 0) -> Fit:
@@ -154,11 +161,9 @@ def from_idata(model: "pm.Model", idata: Any, *, seed: int = 0) -> Fit:
     ``seed`` fixes the draws of the effects that the model integrates out. Where the model was built with
     ``resistance``, that is fitted now, by the default method.
     """
-    if not hasattr(model, "bayesage_setups"):
-        raise InputError("The model is not one that bayesage.build made, or is a copy of one. Give that model itself.")
-    (setup, of_resistance), seed = model.bayesage_setups, checked_seed(seed)
+    (setup, of_resistance), seed = setups_of(model), checked_seed(seed)
     with threadpool_limits(1):
-        completion = Completion(Likelihood(setup.specification))
+        completion = Completion(Likelihood(setup.specification), setup.lent_errors)
         posterior = of_idata(completion, idata)
         resistance = _resistance(of_resistance, "default", seed, draws=None)
         return assemble(setup, completion, posterior, resistance, "external", seed)

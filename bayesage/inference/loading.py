@@ -7,6 +7,9 @@ from bayesage.errors import InputError
 from bayesage.forecast.model import Model
 from bayesage.formats.card import card
 from bayesage.formats.catalogue import bundled_cards
+from bayesage.inference.lender import Lender
+
+PriorFrom = Model | Lender | str | PathLike[str]
 
 _HDF5 = b"\x89HDF"
 
@@ -29,3 +32,7 @@ def load(name_or_path: str | PathLike[str], /, **coefficients: float) -> Model:
     from bayesage.inference.storing import read_fit
 
     return Fit(**read_fit(Path(name_or_path)))
+
+
+def opened(source: PriorFrom | None) -> Model | Lender | None:
+    return source if source is None or isinstance(source, Model | Lender) else load(source)

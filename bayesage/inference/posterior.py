@@ -2,21 +2,26 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayesage.errors import InputError
 from bayesage.inference.density import Density
+from bayesage.inference.draws import Completion
 from bayesage.inference.sampler.chains import sample
 from bayesage.inference.sampler.convergence import Convergence
-from bayesage.inference.sampler.progress import Progress
-from bayesage.inference.sampler.target import Algorithm
+from bayesage.inference.sampler.diagnostics import pareto_k
 from bayesage.laws import LogNormal, Normal
-from bayesage.model.draws import Completion
-from bayesage.model.given_priors import standardised, variable_name
+from bayesage.model.likelihood import Observed
+from bayesage.priors.given import standardised, variable_name
+from bayesage.remarks import Caution, Concern
 
 _QUICK_DRAWS = 400
+
+# Beyond this, an approximation misses too much of the posterior (Yao et al. 2018).
+_MOST_PARETO_K = 0.7
 
 # Our name for each statistic that a fit keeps, by the names that samplers give it.
 _STATISTICS = {name: name for name in ("energy", "diverging", "acceptance_rate", "n_steps", "tree_depth", "step_size")}
@@ -28,11 +33,25 @@ _USUAL_DEPTH = 10
 
 @dataclass(frozen=True)
 class Posterior:
-    """``z[chain, draw, parameter]``, in prior standard deviations. An approximation has no ``convergence``."""
+    """``z[chain, draw, parameter]``, in prior standard deviations. An approximation has a ``pareto_k`` in place of
+    ``convergence``."""
 
     z: np.ndarray
     convergence: Convergence | None = None
     statistics: Mapping[str, np.ndarray] = field(default_factory=dict)
+    pareto_k: float | None = None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if self.pareto_k is not None and self.pareto_k > _MOST_PARETO_K:
+            return (
+                Caution(
+                    f"The quick approximation does not match this fit's posterior (Pareto k {self.pareto_k:.2f}, limit "
+                    f"{_MOST_PARETO_K}), so its bands cannot be trusted. Fit again without --method quick.",
+                    Concern.SAMPLER,
+                ),
+            )
+        return self.convergence.warnings if self.convergence else ()
 
 
 def named(completion: Completion, z: np.ndarray) -> dict[str, np.ndarray]:
@@ -42,28 +61,22 @@ def named(completion: Completion, z: np.ndarray) -> dict[str, np.ndarray]:
     return found | {n: v for n, v in completion.coefficients(values).items() if n not in found and np.ptp(v) > 0}
 
 
-def by_mcmc(
-    density: Density,
-    completion: Completion,
-    observed: Any,
-    *,
-    seed: int,
-    chains: int = 4,
-    draws: int | None = None,
-    progress: Progress | None = None,
-    algorithm: Algorithm = "HMC",
-) -> Posterior:
-    mode, root = density.mode(observed)
-    options: dict[str, Any] = {"seed": seed, "chains": chains, "draws": draws, "progress": progress}
-    options |= {"algorithm": algorithm, "named": lambda z: named(completion, z)}
-    found = sample(density.target, observed, mode, root=root, **options)
+def by_mcmc(density: Density, completion: Completion, observed: Observed, **options: Any) -> Posterior:
+    """``options`` are those of `sample`."""
+    objective = density.objective(observed)
+    found = sample(objective, *density.mode(objective), named=partial(named, completion), **options)
     return Posterior(found.z, found.convergence, found.statistics)
 
 
-def by_laplace(density: Density, observed: Any, *, seed: int, draws: int | None = None) -> Posterior:
-    mode, root = density.mode(observed)
-    normals = np.random.default_rng(seed).standard_normal((1, draws or _QUICK_DRAWS, len(mode)))
-    return Posterior(mode + normals @ root.T)
+def by_laplace(density: Density, observed: Observed, *, seed: int, draws: int | None = None) -> Posterior:
+    """The normal approximation at the mode. Its importance ratios show whether it has the posterior's tails."""
+    objective = density.objective(observed)
+    mode, root = density.mode(objective)
+    normals = np.random.default_rng(seed).standard_normal((max(draws or 0, _QUICK_DRAWS), len(mode)))
+    z = mode + normals @ root.T
+    with np.errstate(all="ignore"):
+        log_ratios = (normals**2).sum(axis=1) / 2 - [objective(one)[0] for one in z]
+    return Posterior(z[None, :draws], pareto_k=pareto_k(np.nan_to_num(log_ratios, nan=-np.inf)))
 
 
 def _group(idata: Any, name: str) -> Mapping[str, Any]:

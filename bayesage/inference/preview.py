@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from bayesage.forecast.paths.ensemble import Ensemble
+from bayesage.inference.draws import Coefficients
 from bayesage.inference.setup import Priors, PriorsFile, chosen_priors, read_for_fit, set_up
 from bayesage.laws import Exposure, Fixed, Law
-from bayesage.model.draws import Coefficients
-from bayesage.model.paths.ensemble import Ensemble
 from bayesage.tables import Checkups, ReadOptions, Source
+from bayesage.terminal import table_text
 from bayesage.units import QUANTILES
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ class PriorPreview:
         return plot_prior(self.curves, self._checkups, self.law, ax)
 
     def __repr__(self) -> str:
-        return str(self._frame.to_string(float_format="{:.3g}".format, index_names=False))
+        return table_text(self._frame, float_format="{:.3g}".format, index_names=False)
 
 
 def preview_priors(

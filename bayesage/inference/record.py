@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayesage.inference.lender import Lender
 from bayesage.laws import Prior, Scales, Shrunk
-from bayesage.model.learnt import LearntPriors
-from bayesage.model.lender import Lender
+from bayesage.priors.learnt import LearntPriors
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from bayesage.forecast.paths.batches import continue_cells, on_model_clocks
+from bayesage.forecast.paths.ensemble import Ensemble
+from bayesage.inference.posterior import Posterior
 from bayesage.inference.record import Record
-from bayesage.model.data.design import Design
 from bayesage.model.mean import stand_in
-from bayesage.model.paths.ensemble import Ensemble
-from bayesage.model.paths.timelines import continue_cells, on_model_clocks
 from bayesage.model.specification import Specification
+from bayesage.prepare.design import Design
+from bayesage.remarks import Caution, Concern
 from bayesage.units import STRESSES
 
 # In standard deviations of the prior.
@@ -48,9 +50,12 @@ def against_priors(specification: Specification, record: Record) -> list[str]:
     own = specification.law.priors_for(specification.scales)
     far = [name for name, z in record.z.items() if name in own and abs(np.median(z)) > _FAR_FROM_PRIOR]
     return [
-        f"{name} = {np.median(record.posterior[name]):.3g} is far outside its prior, {record.priors[name]}. The "
-        "law may not suit these cells, so do not trust forecasts well beyond the tests. Try `bayesage compare`, or "
-        "widen the prior with --prior."
+        Caution(
+            f"{name} = {np.median(record.posterior[name]):.3g} is far outside its prior, {record.priors[name]}. The "
+            "law may not suit these cells, so do not trust forecasts well beyond the tests. Try `bayesage compare`, or "
+            "widen the prior with --prior.",
+            Concern.LEFT_OUT,
+        )
         for name in far
         if name != "reference_loss"
     ]
@@ -78,8 +83,17 @@ def barely_aged(design: Design, ensemble: Ensemble) -> list[str]:
     if np.quantile(design.final_loss, 0.9) > blur:
         return []
     return [
-        f"The cells have lost no more than the noise and rounding of a reading ({100 * blur:.2g} points), so the shape "
-        "of the fade comes from the prior and a long forecast may be far too hopeful. Test for longer, or hotter."
+        f"No fade has been seen yet: the cells have lost no more than the noise and rounding of a reading "
+        f"({100 * blur:.2g} points). The fade comes from the prior, and a long forecast may be far too hopeful. Test "
+        "for longer, or hotter."
+    ]
+
+
+def approximation(posterior: Posterior) -> list[str]:
+    if posterior.pareto_k is None:
+        return []
+    return [
+        f"Method quick: the draws come from a normal approximation at the mode (Pareto k {posterior.pareto_k:.2f})."
     ]
 
 

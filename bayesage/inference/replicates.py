@@ -11,9 +11,10 @@ import pandas as pd
 
 from bayesage.forecast.base import Base, ensemble_of
 from bayesage.forecast.duty import UNIT_WORDS
-from bayesage.model.data.scope import Scope
-from bayesage.model.paths.ensemble import Ensemble
-from bayesage.model.paths.timelines import continue_cells, on_model_clocks
+from bayesage.forecast.paths.batches import continue_cells, on_model_clocks
+from bayesage.forecast.paths.ensemble import Ensemble
+from bayesage.model.effects import LawError
+from bayesage.prepare.scope import Scope
 from bayesage.units import STRESSES
 
 _DRAWS, _MOST_CELLS, _MOST_ROWS, _FEWEST_FOR_A_CURVE = 200, 400, 32, 4
@@ -96,6 +97,10 @@ def _typical_course(rows: pd.DataFrame, clock: str, name: str) -> pd.DataFrame:
     return course
 
 
+def _none(error: LawError) -> LawError:
+    return replace(error, **{name: 0 * getattr(error, name) for name in ("common", "trend", "nearby", "local")})
+
+
 def _replicated(ensemble: Ensemble, asked: pd.DataFrame) -> pd.DataFrame:
     found = pd.DataFrame(np.nan, index=range(len(asked)), columns=[*_BAND, "below", "law"])
     soh = asked["soh"].to_numpy()
@@ -103,9 +108,8 @@ def _replicated(ensemble: Ensemble, asked: pd.DataFrame) -> pd.DataFrame:
         below = ((batch.soh < soh[batch.rows]).sum(axis=0) + 0.5) / (len(ensemble) + 1)
         found.iloc[batch.rows, :4] = np.column_stack([*np.quantile(batch.soh, list(_BAND.values()), axis=0), below])
     central = ensemble.point().without_unseen_knee()
-    errors = {name: 0 * getattr(central.effects, name) for name in ("common", "nearby", "local")}
     assert central.effects
-    for batch in continue_cells(replace(central, effects=replace(central.effects, **errors)), asked):
+    for batch in continue_cells(replace(central, effects=central.effects.with_errors(_none)), asked):
         found.iloc[batch.rows, 4] = batch.soh[0]
     return pd.concat([asked, found], axis=1)
 

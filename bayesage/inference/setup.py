@@ -5,25 +5,34 @@ from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
+import numpy as np
+
 from bayesage.errors import InputError
-from bayesage.formats.format_1 import RETIRED_VARIANCES
+from bayesage.forecast.model import Model
+from bayesage.formats import format_1
 from bayesage.formats.priors_file import read_priors
-from bayesage.inference.borrowing import PriorFrom, lender_of, widened
-from bayesage.laws import Law, LogNormal, Prior, get_law
-from bayesage.model.data.design import scope_of
-from bayesage.model.data.knees import Knees
-from bayesage.model.data.scope import Kind, Scope
-from bayesage.model.given_priors import parsed
-from bayesage.model.layout import laid_out
-from bayesage.model.learnt import LearntPriors
-from bayesage.model.lender import Lender
-from bayesage.model.priors import KNEE, KNEE_SLOPES, check_override
+from bayesage.inference.borrowing import lender_of, widened
+from bayesage.inference.lender import Lender, LentErrors
+from bayesage.laws import Exposure, Fixed, Law, LogNormal, Normal, Prior, Scales, get_law
+from bayesage.laws.power import POWER
+from bayesage.model.layout import layout_of
+from bayesage.model.mean import slow_losses
+from bayesage.model.parameters import ERROR_PRIORS, KNEE, KNEE_SLOPES, RETIRED_VARIANCES, check_override, error_names
 from bayesage.model.specification import Specification
+from bayesage.prepare.design import LEAST_LOSS, Design, scope_of
+from bayesage.prepare.knees import Knees, design_to_fit
+from bayesage.prepare.scope import Kind, Scope
+from bayesage.priors.given import parsed, unconstrained
+from bayesage.priors.learnt import SIZES, STANDARD_TEST, LearntPriors
 from bayesage.tables import Checkups, ReadOptions, Source, read_checkups
 from bayesage.usage.pattern import Remarks
 
 DEFAULT_LAWS = ("power", "power-knee")
 _MOST_CELLS = 50_000
+
+# Where no cell was stored, the prior puts at most this share of the loss down to calendar ageing.
+_MOST_CALENDAR = 0.5
+
 _TO_COME = {
     "cycled": "The bands allow for one to come.",
     "stored": "They are taken as stored, where none is expected. If they were cycled, add an efc or a dod column.",
@@ -44,6 +53,7 @@ class Setup:
     overrides: Mapping[str, Prior]
     learnt: LearntPriors
     lender: Lender | None
+    lent_errors: LentErrors | None
     law_chosen: bool
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -81,7 +91,7 @@ def set_up(
     *,
     law: str | Law | None = None,
     priors: Priors | None = None,
-    prior_from: PriorFrom | None = None,
+    prior_from: Model | Lender | None = None,
     factors: Sequence[str] = (),
     learnt: LearntPriors | None = None,
     unseen_knee: bool = True,
@@ -95,9 +105,12 @@ def set_up(
     frame, source = checkups.frame, checkups.source
     scope, assumptions = scope_of(frame, checkups.capacity_ah, (law or get_law("power")).clocks, factors, source)
     scope = replace(scope, chemistry=learnt.chemistry or "")
-    covered = widened(lender.ensemble.scope, scope) if lender else scope
-    layout, knees = laid_out(frame, covered, source, lender.frame if lender else None)
-    design = layout.design
+    covered = widened(lender.ensemble.scope, scope, of_lender) if lender else scope
+    design, knees = design_to_fit(frame, covered, source)
+    scales = (lender or design).scales
+    calendar = _calendar_loss(learnt, design.scales)
+    expected = lender.calendar_loss(design.scales) if lender else calendar.median
+    layout = layout_of(design, scales.stress, float(np.clip(expected, LEAST_LOSS, _MOST_CALENDAR * design.scales.loss)))
     notes = [*(f"Reading {source}: {note}" for note in checkups.notes), *assumptions, *design.notes, *of_lender.notes]
     warnings = [*of_lender.warnings, *checkups.warnings]
     if law_chosen := law is None:
@@ -106,13 +119,13 @@ def set_up(
     assert law
 
     overrides = {name: parsed(name, prior) for name, prior in (priors or {}).items()}
-    specification = Specification.of(law, layout, (lender or design).scales, knees if unseen_knee else None)
-    lent = lender.priors(specification) if lender else {}
-    starting = {name: specification.priors[name] for name in specification.learnable}
-    pooled = learnt.applied(starting, scope.kind, design.scales.loss, scope.c_charge)
-    specification = specification.having(pooled | lent | overrides)
-    notes.append(_of_priors(learnt, list(starting), scope))
-    unused = set(RETIRED_VARIANCES) | (_of_either_default(specification) if law_chosen else set())
+    specification = Specification.of(law, layout, scales, knees if unseen_knee else None)
+    notes.append(_of_priors(learnt, specification.learnable, scope))
+    specification = specification.having(_learnt_priors(specification, learnt, calendar, scope))
+    specification = specification.having(_rise_priors(design))
+    specification = specification.having((lender.priors(specification) if lender else {}) | overrides)
+    unused = {*format_1.RETIRED_PARAMETERS, *RETIRED_VARIANCES}
+    unused |= _of_either_default(specification) if law_chosen else set()
     for name, prior in overrides.items():
         if name in unused and name not in specification.priors:
             warnings.append(f"The prior of {name} is not used, since the model of {law.name} has no such parameter.")
@@ -120,9 +133,45 @@ def set_up(
             check_override(name, prior, specification.priors, law.name)
     if not specification.free:
         raise InputError("Every parameter is fixed, so there is nothing to fit. Give one of them a prior.")
-    if lender:
-        specification = replace(specification, inherited=lender.inherited(specification, overrides))
-    return Setup(checkups, specification, overrides, learnt, lender, law_chosen, tuple(notes), tuple(warnings))
+    specification, errors = lender.lend(specification, overrides) if lender else (specification, None)
+    return Setup(checkups, specification, overrides, learnt, lender, errors, law_chosen, tuple(notes), tuple(warnings))
+
+
+def _calendar_loss(learnt: LearntPriors, scales: Scales) -> LogNormal:
+    """What other makes lose to calendar ageing over a typical one of these tests."""
+    priors = learnt.applied(SIZES | POWER.priors_for(STANDARD_TEST), "stored", STANDARD_TEST.loss)
+    centre = {name: float(prior.at_z(0.0)) for name, prior in priors.items()}
+    centre |= {"reference_loss": centre["loss_in_storage"], "break_in": 0.0}
+    coefficients = POWER.coefficients_from(centre, replace(STANDARD_TEST, efc=0.0))
+    draws = {name: np.atleast_1d(value) for name, value in coefficients.items()}
+    loss = slow_losses(POWER, None, Exposure.steady(scales.days or 1.0, **scales.stress), draws, None).storage
+    return LogNormal(loss.item(), unconstrained(priors["loss_in_storage"])[1])
+
+
+def _learnt_priors(
+    specification: Specification, learnt: LearntPriors, calendar: LogNormal, scope: Scope
+) -> dict[str, Prior]:
+    """Where no cell was stored, nothing tells of the calendar term's error, and its size is that of other makes."""
+    layout, loss = specification.layout, specification.layout.design.scales.loss
+    starting = {name: specification.priors[name] for name in specification.learnable}
+    found = learnt.applied(starting, scope.kind, loss, scope.c_charge)
+    if (term := layout.terms[0]).term != "calendar":
+        return found
+    for name, prior in zip(error_names(term), learnt.applied(ERROR_PRIORS, "stored", loss).values(), strict=True):
+        found[name] = prior if term.cells.any() else Fixed(float(prior.at_z(0.0)))
+    if not term.cells.any():
+        share = min(calendar.median / loss, _MOST_CALENDAR)
+        found["cycling_to_storage"] = LogNormal(1 / share - 1, calendar.sigma / (1 - share))
+    return found
+
+
+def _rise_priors(design: Design) -> dict[str, Prior]:
+    """Where the typical cell still gains capacity, the break-in is not over, and may hide a fade as large."""
+    midway = design.initial_soh - design.soh[np.arange(len(design.soh)), (design.used.sum(axis=1) - 1) // 2]
+    rise = -float(np.median(design.final_loss))
+    if rise <= 0 or np.median(design.final_loss - midway) >= 0:
+        return {}
+    return {"break_in": Normal(-2 * rise, rise), "break_in_share": LogNormal(0.5, 0.7)}
 
 
 def _of_priors(learnt: LearntPriors, names: Sequence[str], scope: Scope) -> str:

@@ -10,11 +10,11 @@ import pandas as pd
 from bayesage.errors import InputError
 from bayesage.forecast.base import ensemble_of
 from bayesage.forecast.model import Model
+from bayesage.forecast.paths.batches import continue_cells, on_model_clocks
+from bayesage.forecast.paths.ensemble import Ensemble
 from bayesage.laws import Law, get_law
 from bayesage.limits import check_draws, checked_seed
-from bayesage.model.data.scope import Scope
-from bayesage.model.paths.ensemble import Ensemble
-from bayesage.model.paths.timelines import continue_cells, on_model_clocks
+from bayesage.prepare.scope import Scope
 from bayesage.units import CLOCKS, STRESSES
 
 

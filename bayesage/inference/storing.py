@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
+from itertools import chain, repeat
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,12 @@ import pandas as pd
 from bayesage.forecast.base import Base, Origin, ensemble_of, resistance_of
 from bayesage.formats import fit_file, priors_file
 from bayesage.formats.fit_file import Groups, arrays_of, dataset, stacked
+from bayesage.inference.lender import Lender
 from bayesage.inference.record import Checks, LogScore, Record
 from bayesage.inference.sampler.convergence import Convergence
 from bayesage.laws import Scales
-from bayesage.model.given_priors import parsed, written
-from bayesage.model.lender import Lender
+from bayesage.priors.given import parsed, written
+from bayesage.remarks import Caution, Concern, concern_of
 
 _PLAIN = ("method", "seed", "source", "data_sha256", "command", "versions", "overrides", "law_chosen")
 _INTEGERS = {"diverging": bool, "n_steps": int, "tree_depth": int}
@@ -61,6 +63,7 @@ def write_fit(
         "name": model.name,
         "notes": model.notes,
         "warnings": model.warnings,
+        "concerns": [concern_of(warning).name for warning in model.warnings],
         "scales": asdict(record.scales),
         "priors": {name: written(prior) for name, prior in record.priors.items()},
         "learnt": record.learnt and priors_file.packed(record.learnt),
@@ -103,10 +106,11 @@ def read_fit(path: Path) -> dict[str, Any]:
     with fit_file.opened(path) as (specification, groups):
         resistance, convergence = specification["resistance"], specification["convergence"]
         record, columns = _record(specification, groups, str(path)), arrays_of(groups["constant_data"])
+        concerns = [Concern[name] for name in specification.get("concerns", ())]
         return {
             "name": specification["name"],
             "notes": tuple(specification["notes"]),
-            "warnings": tuple(specification["warnings"]),
+            "warnings": tuple(map(Caution, specification["warnings"], chain(concerns, repeat(Concern.INPUT)))),
             "data": pd.DataFrame(columns | arrays_of(groups["observed_data"]))[specification["columns"]],
             "convergence": convergence and Convergence(**convergence),
             "_ensemble": fit_file.unpacked_ensemble(specification, groups, "", str(path)),

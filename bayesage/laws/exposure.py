@@ -17,10 +17,19 @@ from bayesage.units import NEUTRAL_STRESS
 Rule = Literal["cap", "cct"]
 
 
+def array_module(*values: Any) -> Any:
+    """``jax.numpy`` if any of the values is JAX's, and else NumPy, which needs no compiling."""
+    return jnp if any(isinstance(value, jax.Array) for value in values) else np
+
+
 def safe_power(base: Any, exponent: Any) -> jax.Array:
     """``base ** exponent``, which is zero, with a finite gradient, where the base is zero or less."""
+    return _power(base, exponent, jnp)
+
+
+def _power(base: Any, exponent: Any, xp: Any) -> Any:
     positive = base > 0
-    return jnp.where(positive, jnp.exp(exponent * jnp.log(jnp.where(positive, base, 1.0))), 0.0)
+    return xp.where(positive, xp.exp(exponent * xp.log(xp.where(positive, base, 1.0))), 0.0)
 
 
 @jax.tree_util.register_dataclass
@@ -70,11 +79,13 @@ class Clock:
 
         CAP carries on from the same capacity on the new curve; CCT from the same age.
         """
+        step = self.steps()
+        xp = array_module(step)
         if self.rule == "cap":
-            return safe_power(self.integral(safe_power(factor, 1 / exponent)), exponent)
-        step, age = self.steps(), self.age
-        mean_factor = self.steps(factor) / jnp.where(step > 0, step, 1.0)
-        return self.accumulate(mean_factor * (safe_power(age, exponent) - safe_power(age - step, exponent)))
+            return _power(self.integral(_power(factor, 1 / exponent, xp)), exponent, xp)
+        age = self.age
+        mean_factor = self.steps(factor) / xp.where(step > 0, step, 1.0)
+        return self.accumulate(mean_factor * (_power(age, exponent, xp) - _power(age - step, exponent, xp)))
 
 
 @jax.tree_util.register_dataclass

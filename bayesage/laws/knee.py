@@ -15,26 +15,26 @@ import numpy as np
 NAMES = ("knee_onset", "knee_width", "knee_steepness")
 
 
-def _softplus(u: Any, xp: Any) -> Any:
+def softplus(u: Any, xp: Any) -> Any:
     return jax.nn.softplus(u) if xp is jnp else np.maximum(u, 0) + np.log1p(np.exp(-np.minimum(np.abs(u), 30)))
 
 
 def bend(slow: Any, onset: Any, width: Any, steepness: Any, xp: Any = jnp, since: Any = 0.0) -> Any:
     """The loss that the knee adds to a slow loss, where both are counted ``since`` an earlier slow loss."""
     start = (since - onset) / width - xp.log(steepness)
-    return steepness * width * (_softplus(slow / width + start, xp) - _softplus(start, xp))
+    return steepness * width * (softplus(slow / width + start, xp) - softplus(start, xp))
 
 
 def unbend(loss: Any, onset: Any, width: Any, steepness: Any, xp: Any = jnp) -> tuple[Any, Any]:
     """The slow loss behind a whole loss, and its derivative by that loss."""
     start = -onset / width - xp.log(steepness)
-    target = loss / width + start + steepness * _softplus(start, xp)
+    target = loss / width + start + steepness * softplus(start, xp)
 
     def slope(u: Any, steepness: Any) -> Any:
         return 1 + steepness * (1 + xp.tanh(u / 2)) / 2
 
     def newton(u: Any, target: Any, steepness: Any) -> Any:
-        return u - (u + steepness * _softplus(u, xp) - target) / slope(u, steepness)
+        return u - (u + steepness * softplus(u, xp) - target) / slope(u, steepness)
 
     # The curve is convex and this start lies beyond the root, so Newton's method closes in from one side.
     u = xp.minimum(target, target / (1 + steepness))

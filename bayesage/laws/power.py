@@ -4,11 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import jax
-import jax.numpy as jnp
-
 from bayesage.laws import knee
-from bayesage.laws.exposure import Exposure, Loss
+from bayesage.laws.exposure import Exposure, Loss, array_module
 from bayesage.laws.law import Law, Scales
 from bayesage.laws.priors import Fixed, LogNormal, Normal, Prior
 from bayesage.laws.shared import power_of_age, require, split, split_priors
@@ -38,19 +35,21 @@ def _plating(temperature_c: Any, c_charge: Any) -> Any:
 
     It grows as a square, so tests that only touch its edge cannot show that a frost is harmless.
     """
-    return jax.nn.softplus(2 * (jnp.log(c_charge + 0.2) - (temperature_c - 25) / 15)) ** 2 / 8
+    xp = array_module(temperature_c, c_charge)
+    return knee.softplus(2 * (xp.log(c_charge + 0.2) - (temperature_c - 25) / 15), xp) ** 2 / 8
 
 
 def _cycling_stress(stress: Mapping[str, Any], *coefficients: Any) -> Any:
     energy, curvature, slope, depth, charge, discharge, cold = coefficients
+    xp = array_module(*stress.values())
     # The offsets keep a stored cell's zeros finite, and slow cycles from looking infinitely gentle.
     return (
         energy * _warmth(stress["temperature_c"])
         + curvature * ((stress["temperature_c"] - 25) / 20) ** 2
         + slope * (stress["soc_mean"] - 0.5)
-        + depth * jnp.log((stress["dod"] + 0.02) / 1.02)
-        + charge * jnp.log((stress["c_charge"] + 0.2) / 1.2)
-        + discharge * jnp.log((stress["c_discharge"] + 0.2) / 1.2)
+        + depth * xp.log((stress["dod"] + 0.02) / 1.02)
+        + charge * xp.log((stress["c_charge"] + 0.2) / 1.2)
+        + discharge * xp.log((stress["c_discharge"] + 0.2) / 1.2)
         + cold * (_plating(stress["temperature_c"], stress["c_charge"]) - _plating(25.0, 1.0))
     )
 
@@ -95,16 +94,10 @@ def power(
         *(cycling_activation_energy, cycling_temperature_curvature, cycling_soc_slope),
         *(dod_exponent, charge_exponent, discharge_exponent, cold_charging),
     )
-    storage, cycling = (
-        # A plain zero is a mechanism that the data cannot see, and leaving it out halves the work of a fit.
-        0.0 if isinstance(size, float) and size == 0 else power_of_age(clock, size / unit**exponent, stress, exponent)
-        for clock, size, unit, stress, exponent in (
-            (days, storage_loss, DAYS_PER_YEAR, f, time_exponent),
-            (efc, cycling_loss, _UNIT_EFC, g, cycle_exponent),
-        )
-    )
+    storage = power_of_age(days, storage_loss / DAYS_PER_YEAR**time_exponent, f, time_exponent)
+    cycling = power_of_age(efc, cycling_loss / _UNIT_EFC**cycle_exponent, g, cycle_exponent)
     by_days, by_efc = break_in_per_day * days.age, break_in_per_efc * efc.age
-    settled = -break_in * jnp.expm1(-by_days - by_efc) / (by_days + by_efc + 1e-12)
+    settled = -break_in * array_module(by_days).expm1(-by_days - by_efc) / (by_days + by_efc + 1e-12)
     return Loss(storage + settled * by_days, cycling + settled * by_efc)
 
 
@@ -154,17 +147,21 @@ def _priors(scales: Scales) -> dict[str, Prior]:
 
 
 def _coefficients(parameters: Mapping[str, Any], scales: Scales) -> dict[str, Any]:
+    """Nothing here branches on the scales, so that one compiled likelihood can take those of any table."""
     p = dict.fromkeys((*_STORAGE, *_CYCLING), 0.0) | {"time_exponent": 0.5, "cycle_exponent": 1.0} | dict(parameters)
+    xp = array_module(*p.values())
+    timed, cycled = scales.days > 0, scales.efc > 0
+    days, efc = xp.where(timed, scales.days, 1.0), xp.where(cycled, scales.efc, 1.0)
     storage, cycling = split(p["reference_loss"], p, scales)
-    if scales.days:
-        stress = _storage_stress(scales.stress, *(p[name] for name in _STORAGE))
-        storage = storage * jnp.exp(-stress) * (DAYS_PER_YEAR / scales.days) ** p["time_exponent"]
-    if scales.efc:
-        stress = _cycling_stress(scales.stress, *(p[name] for name in _CYCLING))
-        cycling = cycling * jnp.exp(-stress) * (_UNIT_EFC / scales.efc) ** p["cycle_exponent"]
-    share = p["break_in_share"] * (2 if scales.days and scales.efc else 1)
-    per_day, per_efc = (1 / (share * age) if age else 0.0 for age in (scales.days, scales.efc))
-    return p | dict(storage_loss=storage, cycling_loss=cycling, break_in_per_day=per_day, break_in_per_efc=per_efc)  # noqa: C408
+    storage_stress = _storage_stress(scales.stress, *(p[name] for name in _STORAGE))
+    cycling_stress = _cycling_stress(scales.stress, *(p[name] for name in _CYCLING))
+    return p | {
+        "storage_loss": storage * xp.exp(-storage_stress) * (DAYS_PER_YEAR / days) ** p["time_exponent"],
+        "cycling_loss": cycling * xp.exp(-cycling_stress) * (_UNIT_EFC / efc) ** p["cycle_exponent"],
+        # The break-in comes within weeks however little a cell is cycled, so it runs on days where there are any.
+        "break_in_per_day": xp.where(timed, 1 / (p["break_in_share"] * days), 0.0),
+        "break_in_per_efc": xp.where(timed, 0.0, 1 / (p["break_in_share"] * efc)),
+    }
 
 
 def _knee_priors(scales: Scales) -> dict[str, Prior]:
@@ -197,3 +194,6 @@ POWER_KNEE = replace(
     priors=_knee_priors,
     before_knee=POWER,
 )
+
+# These two also run on NumPy, and take any table's scales in one compiled likelihood.
+GENERAL_LAWS = (POWER, POWER_KNEE)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from bayesage.errors import InputError
-from bayesage.laws.exposure import Clock
+from bayesage.laws.exposure import Clock, array_module
 from bayesage.laws.law import Scales
 from bayesage.laws.priors import LogNormal, Prior
 
@@ -35,18 +35,18 @@ def split_priors(scales: Scales) -> dict[str, Prior]:
 
 def split(total: Any, parameters: Mapping[str, Any], scales: Scales) -> tuple[Any, Any]:
     """The storage and cycling parts of a total, under `split_priors`."""
-    if not (scales.days and scales.efc):
-        return (0.0, total) if scales.efc else (total, 0.0)
-    ratio = parameters["cycling_to_storage"]
-    return total / (1 + ratio), total * ratio / (1 + ratio)
+    cycling = parameters.get("cycling_to_storage", 1.0) * (scales.efc > 0)
+    storage = (scales.days > 0) | (scales.efc == 0)
+    return total * storage / (storage + cycling), total * cycling / (storage + cycling)
 
 
 def power_of_age(clock: Clock, scale: Any, log_stress: Any, exponent: Any) -> jax.Array:
     """``scale * exp(log_stress) * age ** exponent``, and nothing where the scale is not positive."""
-    log_factor = jnp.log(jnp.where(scale > 0, scale, 1.0)) + log_stress
+    xp = array_module(scale, log_stress, exponent)
+    log_factor = xp.log(xp.where(scale > 0, scale, 1.0)) + log_stress
     # Joining curves raises the factor to 1 / exponent, which must not overflow in a sampler's wildest steps.
-    limit = 250 * jnp.minimum(exponent, 1.0)
-    return clock.power(jnp.where(scale > 0, jnp.exp(jnp.clip(log_factor, -limit, limit)), 0.0), exponent)
+    limit = 250 * xp.minimum(exponent, 1.0)
+    return clock.power(xp.where(scale > 0, xp.exp(xp.clip(log_factor, -limit, limit)), 0.0), exponent)
 
 
 def window_width(soc_mean: Any, dod: Any) -> jax.Array:

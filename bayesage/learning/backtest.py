@@ -11,7 +11,7 @@ import pandas as pd
 from bayesage.errors import BayesageWarning
 from bayesage.inference.fitting import fit
 from bayesage.learning.archive import LOWEST_SOH, Entry
-from bayesage.model.learnt import Backtest, LearntPriors
+from bayesage.priors.learnt import Backtest, LearntPriors
 from bayesage.units import CLOCKS
 from bayesage.validation.splits import main_clock
 
@@ -46,7 +46,7 @@ def _cut_off(frame: pd.DataFrame, clock: str, loss: float) -> float:
     return float(np.quantile(crossed, 0.5, method="lower"))
 
 
-def _floor(frame: pd.DataFrame) -> float:
+def stopping_soh(frame: pd.DataFrame) -> float:
     """The SOH at which the study stopped its cells. Below it, neither truth nor forecast is told apart."""
     last = frame.groupby("cell")["soh"].min()
     return float(np.fmax(last[last < _STOPPED_BELOW].quantile(0.75), LOWEST_SOH))
@@ -75,7 +75,7 @@ def _scored(trial: Trial, reach: float, bands: np.ndarray) -> Backtest:
 
 def trials(frame: pd.DataFrame) -> Iterator[Trial]:
     clock = "days" if "days" in frame and frame["days"].max() > 0 else main_clock(frame)
-    floor = _floor(frame)
+    floor = stopping_soh(frame)
     for loss in LOSSES:
         age = _cut_off(frame, clock, loss)
         early = frame[frame[clock] <= age].reset_index(drop=True)

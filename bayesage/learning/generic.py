@@ -9,18 +9,18 @@ import pandas as pd
 from bayesage.forecast.base import Origin
 from bayesage.forecast.model import Model
 from bayesage.formats.card import Card
+from bayesage.inference.draws import Completion
 from bayesage.inference.export import card_from
 from bayesage.inference.setup import set_up
 from bayesage.inference.simulation import simulate
 from bayesage.laws.power import POWER
-from bayesage.model.data.scope import AGEING, Kind, Scope
-from bayesage.model.draws import Completion
-from bayesage.model.given_priors import unconstrained
-from bayesage.model.learnt import SIZES, STANDARD_TEST, LearntPriors
-from bayesage.model.likelihood import Likelihood
-from bayesage.model.pooling import START_STUDIES
+from bayesage.model.bound import Likelihood
 from bayesage.model.specification import Specification
-from bayesage.model.unseen_knee import LEAST_LOSS
+from bayesage.prepare.design import LEAST_LOSS
+from bayesage.prepare.scope import AGEING, Kind, Scope
+from bayesage.priors.given import unconstrained
+from bayesage.priors.learnt import SIZES, STANDARD_TEST, LearntPriors
+from bayesage.priors.pooling import START_STUDIES
 from bayesage.tables import read_checkups
 from bayesage.units import STRESSES
 
@@ -29,7 +29,7 @@ _DRAWS = 400
 # What a use that states nothing is taken to be.
 _USUAL = {"temperature_c": 25.0, "soc_mean": 0.5, "dod": 0.8, "c_charge": 0.5, "c_discharge": 0.5}
 
-# The model needs a frame of sites and ages. It is the standard test, and one step from it in each stress.
+# The model needs a frame of conditions and ages. It is the standard test, and one step from it in each stress.
 _STEPS = {"temperature_c": (20, 40), "soc_mean": (0.3, 0.8), "dod": (0.4,), "c_charge": (0.4,), "c_discharge": (0.4,)}
 
 
@@ -72,12 +72,12 @@ def generic_card(learnt: LearntPriors, *, cell: str, caveats: tuple[str, ...]) -
     z[0] = 0.0
     (stored, cycled), z = _sizes(learnt, z.T[:2]), z[:, 2:]
     parameters = dict(zip(specification.free, specification.values(z).T, strict=True))
-    # The break-in is a share of the loss. It comes within weeks however little a cell is cycled, so it is storage's.
+    # The break-in is a share of the loss, and runs on days.
     parameters["break_in"] *= stored / specification.scales.loss
     parameters |= {"reference_loss": stored + cycled, "cycling_to_storage": cycled / stored}
 
     completion = Completion(Likelihood(specification))
-    unread = np.full(len(completion.likelihood.observed), np.nan)
+    unread = np.full(len(completion.likelihood.observed.soh), np.nan)
     ensemble = completion(np.column_stack(list(parameters.values())), unread, random)[0]
     assert ensemble.effects and ensemble.effects.knee
     effects = replace(ensemble.effects, knee=replace(ensemble.effects.knee, reach=LEAST_LOSS))

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from bayesage.forecast.paths.ensemble import Ensemble
 from bayesage.inference.assembly import ensemble_from
 from bayesage.inference.fitting import sampled
-from bayesage.inference.setup import set_up
+from bayesage.inference.setup import Setup, set_up
 from bayesage.laws import Exposure, Prior, knee
 from bayesage.laws.power import STORAGE_PARAMETERS
 from bayesage.learning.archive import Entry
-from bayesage.model.data.knees import knees_of
-from bayesage.model.given_priors import unconstrained
-from bayesage.model.learnt import SHARES_OF_LOSS, SIZES, STANDARD_TEST, LearntPriors, Study, in_units, summarised
-from bayesage.model.paths.ensemble import Ensemble
-from bayesage.model.priors import knee_priors
+from bayesage.model.parameters import knee_priors
 from bayesage.model.specification import Specification
+from bayesage.prepare.knees import knees_of
+from bayesage.priors.given import unconstrained
+from bayesage.priors.learnt import SHARES_OF_LOSS, SIZES, STANDARD_TEST, LearntPriors, Study, in_units, summarised
 
 # A posterior this near its prior, in the prior's standard deviations, says nothing that is worth a line of the file.
 _UNMOVED_MEAN, _UNMOVED_SD = 0.25, 0.9
@@ -33,13 +33,15 @@ class Fitted:
     warnings: tuple[str, ...]
 
 
-def _specification(entry: Entry) -> Specification:
+def _setup(entry: Entry) -> Setup:
     """Every study of cycled cells tells of the unseen knee, also where its own law has taken the knee in."""
-    specification = set_up(entry.checkups, learnt=LearntPriors()).specification
-    if (layout := specification.layout).design.scope.kind == "stored":
-        return specification
+    setup = set_up(entry.checkups, learnt=LearntPriors())
+    specification, layout = setup.specification, setup.specification.layout
+    if layout.design.scope.kind == "stored":
+        return setup
     priors = {**specification.priors, **knee_priors(layout)}
-    return replace(specification, priors=priors, knees=knees_of(entry.checkups.frame, layout.design))
+    knees = knees_of(entry.checkups.frame, layout.design)
+    return replace(setup, specification=replace(specification, priors=priors, knees=knees))
 
 
 def _taught(specification: Specification) -> list[str]:
@@ -60,9 +62,8 @@ def _sizes(ensemble: Ensemble) -> dict[str, Prior]:
     if not (stored or (scope.sees_cycling and scope.cycle_unit == "efc")):
         return {}
     name, efc = ("loss_in_storage", 0.0) if stored else ("loss_in_cycling", STANDARD_TEST.efc)
-    days = STANDARD_TEST.days if stored else efc / (scope.cycling_per_day or np.inf)
     smooth = replace(ensemble, coefficients={**ensemble.coefficients, "break_in": np.zeros(len(ensemble))})
-    loss = smooth.slow_loss(Exposure.steady(days, efc, **STANDARD_TEST.stress)).total
+    loss = smooth.law_loss(Exposure.steady(STANDARD_TEST.days * stored, efc, **STANDARD_TEST.stress)).total
     centre, unit = unconstrained(SIZES[name])
     z = (np.log(loss) - centre) / unit
     kept = 1 / (1 + z.var())
@@ -71,9 +72,10 @@ def _sizes(ensemble: Ensemble) -> dict[str, Prior]:
 
 def fit_study(entry: Entry) -> Fitted:
     with threadpool_limits(1):
-        specification = _specification(entry)
-        completion, posterior = sampled(specification, "default", seed=0, draws=None)
-        posteriors = _sizes(ensemble_from(completion, posterior, completion.likelihood.observed, 0)[0])
+        setup = _setup(entry)
+        completion, posterior = sampled(setup, "default", seed=0, draws=None)
+        posteriors = _sizes(ensemble_from(completion, posterior, completion.likelihood.observed.soh, 0)[0])
+    specification = setup.specification
     design, start = specification.layout.design, dict[str, Prior](SIZES)
     for name in _taught(specification):
         z = posterior.z[..., specification.free.index(name)]

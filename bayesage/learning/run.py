@@ -17,8 +17,8 @@ from bayesage.laws import Prior
 from bayesage.learning.archive import Entry, entry_of, listed_studies
 from bayesage.learning.backtest import backtests
 from bayesage.learning.posteriors import fit_study
-from bayesage.model.learnt import LearntPriors, families_of
 from bayesage.parallel import run_all
+from bayesage.priors.learnt import LearntPriors, families_of
 from bayesage.tables import read_checkups
 
 

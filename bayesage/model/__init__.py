@@ -1,1 +1,1 @@
-"""The statistical model, once: its data, priors and likelihood, its PyMC form, and the SOH paths that it gives."""
+"""The statistical model: the two terms and their errors, the knee, the likelihood, and its PyMC form."""

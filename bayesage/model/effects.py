@@ -1,115 +1,141 @@
-"""All that a fit knows beyond its law: draws of the law's own error, of the spread between cells, and of the noise."""
+"""All that a fit knows beyond its law: draws of the law's error, of the spread between cells, and of the noise."""
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from bayesage.model.kernels import INDUCING_JITTER, interpolation, matern
-from bayesage.model.time_scale import TimeScale, left_to_the_law
-from bayesage.model.unseen_knee import UnseenKnee
-
-LEVELS = ("cell", "condition", "unexplained", "later")
-PER_DRAW = ("common", "nearby", "local", "lengths", "on_dates", "noise", "warp", "initial", "pace", "delay")
+from bayesage.model.knee import UnseenKnee
+from bayesage.model.mean import Term
+from bayesage.model.time_scale import STRESS_AXES, TimeScale
 
 
 class Level(NamedTuple):
-    """A normal departure: ``shapes[shape, knot]``, each weighted by a standard normal times ``sd[draw, shape]``."""
+    """A normal deviation: ``shapes[shape, knot]``, each weighted by a standard normal times ``sd[draw, shape]``."""
 
     shapes: np.ndarray
     sd: np.ndarray
 
+    def sd_at_end(self, knots: np.ndarray) -> np.ndarray:
+        """For each draw, the standard deviation at the end of a typical test."""
+        return np.sqrt(self.sd**2 @ (self.shapes @ interpolation(knots, np.array(1.0))) ** 2)
+
 
 @dataclass(frozen=True, eq=False)
-class RandomEffects:
-    """Departures from the law are functions of equivalent age, held at ``knots``, and are shares of the typical loss.
+class LawError:
+    """How one ``term`` of the law is wrong, as a share of its typical loss: a function of equivalent age, held at
+    ``knots``, and of the coordinates of a condition.
 
-    What the tests showed is held as weights of ``basis[weight, knot]``. The weights of a condition are ``common``, plus
-    ``nearby`` (a Gaussian process over sites with those ``lengths``, whitened at ``inducing``), plus its own ``local``.
-    The tested conditions are at ``sites``.
+    What the tests showed is held as weights of ``basis[weight, knot]``. A condition's weights are ``common``, plus
+    ``nearby`` (a Gaussian process with those ``lengths``, whitened at ``inducing``), plus its own ``local`` if it is
+    one of the tested ``conditions``. Only older files have a ``trend``, which is along the sixth axis.
 
-    What they leave open is drawn afresh, from a `Level`: a new ``cell``, a new ``condition``, the part of the nearby
-    level that the inducing sites leave ``unexplained``, and ages ``later`` than the tests.
-
-    ``on_dates`` is the error of all check-ups on each of ``dates``. ``noise`` holds the standard deviations of
-    `noise_variances`. ``spread`` scales the variance of the cells at each condition; today's fits leave it at 1.
-    They take the nearby level ``by_kind``, about the stored and the cycled conditions apart.
-    ``anchored`` says that SOH is relative to each cell's first reading. ``recovery`` is the most capacity that a tested
-    cell regained. ``pace`` and ``delay`` are the further factors' effects on the logarithms of the clocks' speed and of
-    the knee's onset.
+    What the tests leave open is drawn from a `Level`: a ``new_condition``, the part of the nearby level that the
+    inducing points leave ``unexplained``, and ages ``later`` than the tests. These are drawn afresh for each forecast,
+    unless the error is ``frozen``, because a later one was fitted to what these very draws left over.
     """
 
+    term: Term
+    frozen: bool
     time_scale: TimeScale
     knots: np.ndarray
     basis: np.ndarray
-    sites: np.ndarray
+    conditions: np.ndarray
     inducing: np.ndarray
-    spread: np.ndarray
-    dates: np.ndarray
-    anchored: bool
-    by_kind: bool
-    recovery: float
-    cell: Level
-    condition: Level
+    new_condition: Level
     unexplained: Level
     later: Level
-    knee: UnseenKnee | None
     common: np.ndarray
+    trend: np.ndarray
     nearby: np.ndarray
     local: np.ndarray
     lengths: np.ndarray
-    on_dates: np.ndarray
-    noise: np.ndarray
     warp: np.ndarray
+
+    PER_DRAW = ("common", "trend", "nearby", "local", "lengths", "warp")
+
+    @cached_property
+    def whitener(self) -> np.ndarray:
+        """For each draw, what turns correlations with the inducing points into features."""
+        among = correlations(self.inducing, self.inducing, self.lengths) + INDUCING_JITTER * np.eye(len(self.inducing))
+        return np.linalg.inv(np.linalg.cholesky(among)).swapaxes(1, 2)
+
+
+@dataclass(frozen=True, eq=False)
+class RandomEffects:
+    """The law's ``errors`` act in turn, each on its term. The last is the main one, on whose time scale and with whose
+    warp a ``cell`` deviates from the sum of the terms, at ``knots``.
+
+    ``noise`` holds three standard deviations: of a reading, of a reading as a share of the loss, and of a cell's first
+    measurement. ``spread`` scales the variance of the cells at each of the main error's conditions, and is 1 except in
+    format 1. ``anchored`` says that SOH is relative to each cell's first reading. ``recovery`` is the most capacity
+    that a tested cell regained. ``pace`` and ``delay`` are the further factors' effects on the logarithms of the
+    clocks' speed and of the knee's onset.
+    """
+
+    errors: tuple[LawError, ...]
+    knots: np.ndarray
+    cell: Level
+    spread: np.ndarray
+    anchored: bool
+    recovery: float
+    knee: UnseenKnee | None
+    noise: np.ndarray
     initial: np.ndarray
     pace: np.ndarray
     delay: np.ndarray
 
+    PER_DRAW = ("noise", "initial", "pace", "delay")
+
     def __len__(self) -> int:
-        return len(self.warp)
+        return len(self.initial)
+
+    @property
+    def main(self) -> LawError:
+        return self.errors[-1]
 
     def first(self, draws: int) -> "RandomEffects":
-        changes: dict[str, Any] = {name: getattr(self, name)[:draws] for name in PER_DRAW}
-        changes |= {name: Level(getattr(self, name).shapes, getattr(self, name).sd[:draws]) for name in LEVELS}
-        if self.knee:
-            drawn = {f.name: getattr(self.knee, f.name)[:draws] for f in fields(self.knee) if f.type is np.ndarray}
-            changes["knee"] = replace(self.knee, **drawn)
-        return replace(self, **changes)
+        errors = tuple(of_draws(error, slice(draws)) for error in self.errors)
+        return replace(
+            of_draws(self, slice(draws)), errors=errors, knee=self.knee and of_draws(self.knee, slice(draws))
+        )
+
+    def with_errors(self, change: Any) -> "RandomEffects":
+        return replace(self, errors=tuple(map(change, self.errors)))
 
     @property
     def reading_noise(self) -> np.ndarray:
         """For each draw, the standard deviation of a reading at the end of a typical test."""
-        return np.hypot(self.noise[:, 0], self.noise[:, 1] * self.time_scale.loss)
+        return np.hypot(self.noise[:, 0], self.noise[:, 1] * self.main.time_scale.loss)
 
     @property
     def own_sd(self) -> np.ndarray:
         """``[draw, weight]``: the standard deviations of a cell's weights, and last of its initial offset."""
         return np.hstack([self.cell.sd, self.noise[:, 2:]])
 
-    def sd_at_end(self, level: Level) -> np.ndarray:
-        """For each draw, a level's standard deviation at the end of a typical test."""
-        return np.sqrt(level.sd**2 @ (level.shapes @ interpolation(self.knots, np.array(1.0))) ** 2)
 
-    def mean_to_inducing(self, sites: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """``[draw, inducing]``: the weighted mean correlation of some sites with each inducing site."""
-        return weights @ _correlations(sites, self.inducing, self.lengths)
-
-    @cached_property
-    def whitener(self) -> np.ndarray:
-        """For each draw, what turns correlations with the inducing sites into features."""
-        correlation = _correlations(self.inducing, self.inducing, self.lengths) + INDUCING_JITTER * np.eye(
-            len(self.inducing)
-        )
-        return np.linalg.inv(np.linalg.cholesky(correlation)).swapaxes(1, 2)
-
-    @cached_property
-    def mean_correlation(self) -> np.ndarray:
-        """``[draw, 2, inducing]``: the tested conditions' regression on `left_to_the_law`."""
-        regressors = left_to_the_law(self.sites, self.sites) * [1.0, self.by_kind]
-        return self.mean_to_inducing(self.sites, np.linalg.pinv(regressors))
+Drawn = TypeVar("Drawn", LawError, RandomEffects, UnseenKnee)
 
 
-def _correlations(sites: np.ndarray, others: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """``[draw, site, other]``."""
-    return matern(np.tensordot(lengths**-2.0, (sites[:, None] - others) ** 2, (1, 2)))
+def of_draws(whole: Drawn, index: slice | np.ndarray) -> Drawn:
+    """With only those draws of its own arrays and levels."""
+    changes: dict[str, Any] = {name: getattr(whole, name)[index] for name in whole.PER_DRAW}
+    for field in fields(whole):
+        if isinstance(level := getattr(whole, field.name), Level):
+            changes[field.name] = Level(level.shapes, level.sd[index])
+    return replace(whole, **changes)
+
+
+def without_factors(error: LawError) -> LawError:
+    """For a model with other further factors, to which this error's conditions differ only in stress."""
+    scale, kept = error.time_scale, (slice(None), slice(STRESS_AXES))
+    scale = replace(scale, centres=scale.centres[kept], varies=scale.varies[:STRESS_AXES], feature_slopes=np.zeros(0))
+    axes = {name: getattr(error, name)[kept] for name in ("conditions", "inducing", "lengths")}
+    return replace(error, time_scale=scale, **axes)
+
+
+def correlations(left: Any, right: np.ndarray, lengths: Any, xp: Any = np) -> Any:
+    """``[draw, i, j]``, from the coordinates ``left[i]`` and ``right[j]`` and from ``lengths[draw, axis]``."""
+    return matern(xp.tensordot(lengths**-2.0, (left[:, None] - right) ** 2, (1, 2)), xp)

@@ -4,7 +4,7 @@ A batch of matrices has the batch as its last axis, ``[row, column, batch]``. Th
 matrices at once, which is twice as fast as LAPACK on each in turn.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,8 +20,11 @@ def product(left: jax.Array, right: jax.Array) -> jax.Array:
     return jax.lax.optimization_barrier(jnp.asarray(total))
 
 
-def _sweep(matrix: jax.Array, pivots: int) -> tuple[jax.Array, jax.Array]:
-    """The sweep operator (Goodnight 1979) on the first pivots of a batch, and the logarithm of their product."""
+def _inverse(matrix: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """The inverse and the log determinant. A batch is inverted by the sweep operator (Goodnight 1979)."""
+    if matrix.ndim == 2:
+        root = jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
+        return jax.scipy.linalg.cho_solve((root, True), jnp.eye(len(root))), 2 * jnp.log(jnp.diag(root)).sum()
     index = jnp.arange(len(matrix))[:, None]
 
     def on_pivot(k: Any, state: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
@@ -32,21 +35,32 @@ def _sweep(matrix: jax.Array, pivots: int) -> tuple[jax.Array, jax.Array]:
         kept = jnp.where(elsewhere[:, None] & elsewhere, swept, 0.0)
         return kept - row[:, None] * (row / pivot), log_determinant + jnp.log(pivot)
 
-    return jax.lax.fori_loop(0, pivots, on_pivot, (matrix, jnp.zeros(matrix.shape[-1])))
+    swept, log_determinant = jax.lax.fori_loop(0, len(matrix), on_pivot, (matrix, jnp.zeros(matrix.shape[-1])))
+    return -swept, log_determinant
 
 
-def solve(matrix: jax.Array, columns: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array, jax.Array]:
-    """``M⁻¹``, ``M⁻¹ Z``, ``Zᵀ M⁻¹ Z`` and ``ln |M|`` of a positive definite M, or of a batch."""
-    size, count = columns.shape[:2]
-    if matrix.ndim == 2:
-        root = jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
-        inverse = jax.scipy.linalg.cho_solve((root, True), jnp.eye(size))
-        solved = inverse @ columns
-        return inverse, solved, columns.T @ solved, 2 * jnp.log(jnp.diag(root)).sum()
-    corner = jnp.zeros((count, *columns.shape[1:]))
-    bordered = jnp.vstack([jnp.hstack([matrix, columns]), jnp.hstack([columns.swapaxes(0, 1), corner])])
-    swept, log_determinant = _sweep(bordered, size)
-    return -swept[:size, :size], swept[:size, size:], -swept[size:, size:], log_determinant
+class Solution(NamedTuple):
+    """``M⁻¹``, ``M⁻¹ Z``, ``Zᵀ M⁻¹ Z`` and ``ln |M|``."""
+
+    inverse: jax.Array
+    solved: jax.Array
+    gram: jax.Array
+    log_determinant: jax.Array
+
+
+def solve(matrix: jax.Array, columns: jax.Array) -> Solution:
+    """For a positive definite M, or a batch of them."""
+    inverse, log_determinant = _inverse(matrix)
+    columns = jax.lax.optimization_barrier(columns)
+    solved = product(inverse, columns)
+    return Solution(inverse, solved, product(columns.swapaxes(0, 1), solved), log_determinant)
+
+
+def pull_back(saved: tuple[jax.Array, jax.Array], cotangents: Any) -> tuple[jax.Array, jax.Array]:
+    """The derivatives by M and Z, from ``M⁻¹`` and ``M⁻¹ Z`` and from those by the results of `eliminate`."""
+    (inverse, solved), (by_gram, by_log_determinant) = saved, cotangents
+    by_columns = product(solved, jax.lax.optimization_barrier(by_gram + by_gram.swapaxes(0, 1)))
+    return by_log_determinant * inverse - product(by_columns, solved.swapaxes(0, 1)) / 2, by_columns
 
 
 @jax.custom_vjp
@@ -55,15 +69,9 @@ def eliminate(matrix: jax.Array, columns: jax.Array) -> tuple[jax.Array, jax.Arr
     return solve(matrix, columns)[2:]
 
 
-def _forward(matrix: jax.Array, columns: jax.Array) -> tuple[tuple[jax.Array, jax.Array], Any]:
-    inverse, solved, gram, log_determinant = solve(matrix, columns)
-    return (gram, log_determinant), (inverse, solved)
+def _forward(matrix: jax.Array, columns: jax.Array) -> tuple[Any, Any]:
+    solution = solve(matrix, columns)
+    return solution[2:], solution[:2]
 
 
-def _backward(saved: Any, cotangents: Any) -> tuple[jax.Array, jax.Array]:
-    (inverse, solved), (by_gram, by_log_determinant) = saved, cotangents
-    by_columns = product(solved, jax.lax.optimization_barrier(by_gram + by_gram.swapaxes(0, 1)))
-    return by_log_determinant * inverse - product(by_columns, solved.swapaxes(0, 1)) / 2, by_columns
-
-
-eliminate.defvjp(_forward, _backward)
+eliminate.defvjp(_forward, pull_back)

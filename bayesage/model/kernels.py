@@ -1,6 +1,6 @@
-"""How departures from a law are correlated: along a cell's equivalent age, and between stress conditions.
+"""How deviations from a law are correlated: along a cell's equivalent age, and between stress conditions.
 
-Equivalent age is 1 at the end of a typical test. A *site* is a point in stress, with one coordinate for each axis.
+Equivalent age is 1 at the end of a typical test. A condition has one coordinate for each stress and further factor.
 """
 
 from typing import Any
@@ -19,8 +19,8 @@ _RATE_SCALE = 2.5
 _INTEGRATION_AGES = np.geomspace(2e-4, 3e4, 260)
 INDUCING_JITTER = 1e-6
 
-# Sites closer than this are one condition: a third of a degree, or a hundredth of SOC.
-FINEST_GRID = 0.02
+# Cells closer than this are at one condition: a third of a degree, or a hundredth of SOC.
+_FINEST_GRID = 0.02
 
 
 def matern(squared_distance: Any, xp: Any = np) -> Any:
@@ -29,18 +29,19 @@ def matern(squared_distance: Any, xp: Any = np) -> Any:
     return (1 + distance + distance**2 / 3) * xp.exp(-distance)
 
 
-def between_sites(left: Any, right: Any, lengths: Any, xp: Any = np) -> Any:
-    """``[..., i, j]``: the correlation of the sites ``left[..., i, :]`` and ``right[j, :]``."""
+def correlation(left: Any, right: Any, lengths: Any, xp: Any = np) -> Any:
+    """``[..., i, j]``: the correlation of the conditions ``left[..., i, :]`` and ``right[j, :]``."""
     return matern((((left[..., None, :] - right) / lengths) ** 2).sum(axis=-1), xp)
 
 
-def group_sites(sites: np.ndarray, most: int) -> np.ndarray:
-    """Each site's group, on the finest grid that makes no more than that many."""
-    for step in FINEST_GRID * 1.5 ** np.arange(40):
-        corners, group = np.unique(np.round(sites / step), axis=0, return_inverse=True)
+def grouped(coordinates: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's condition, on the finest grid that makes at most that many, and each condition's coordinates."""
+    for step in _FINEST_GRID * 1.5 ** np.arange(40):
+        corners, group = np.unique(np.round(coordinates / step), axis=0, return_inverse=True)
         if len(corners) <= most:
             break
-    return group.ravel()
+    group = group.ravel()
+    return group, np.array([np.bincount(group, axis) for axis in coordinates.T]).T / np.bincount(group)[:, None]
 
 
 def log_age(age: Any, xp: Any = np) -> Any:
@@ -52,15 +53,10 @@ def age_of(logarithm: np.ndarray) -> np.ndarray:
     return np.maximum(np.exp(logarithm) - _START, 0.0)
 
 
-def hat_weights(knots: np.ndarray, at: np.ndarray) -> np.ndarray:
-    """``[..., knot]``: the weights of linear interpolation, which is constant beyond the last knot."""
-    place = np.interp(at, knots, np.arange(len(knots)))
-    return np.maximum(1 - np.abs(place[..., None] - np.arange(len(knots))), 0.0)
-
-
-def interpolation(knots: np.ndarray, age: np.ndarray) -> np.ndarray:
-    """`hat_weights` between equivalent ages."""
-    return hat_weights(log_age(knots), log_age(age))
+def interpolation(knots: np.ndarray, age: Any, xp: Any = np) -> Any:
+    """``[..., knot]``: the weights of linear interpolation in `log_age`, which is constant beyond the last knot."""
+    place = xp.interp(log_age(age, xp), log_age(knots), np.arange(float(len(knots))))
+    return xp.maximum(1 - xp.abs(place[..., None] - np.arange(len(knots))), 0.0)
 
 
 def _ornstein_uhlenbeck(ages: np.ndarray, memory: float) -> np.ndarray:
@@ -68,7 +64,7 @@ def _ornstein_uhlenbeck(ages: np.ndarray, memory: float) -> np.ndarray:
 
 
 def roughness_kernel(ages: np.ndarray) -> np.ndarray:
-    """Short-lived departures of a cell's capacity, such as recovery in a rest."""
+    """Short-lived deviations of a cell's capacity, such as recovery in a rest."""
     return _ornstein_uhlenbeck(ages, _ROUGHNESS_MEMORY)
 
 

@@ -1,29 +1,33 @@
-"""How a departure from the law moves a loss.
+"""How a normal deviation moves a loss.
 
-    asinh(loss / warp) = asinh(law / warp) + departure / sqrt(typical² + warp²)
+    asinh(loss / warp) = asinh(base / warp) + deviation / sqrt(typical² + warp²)
 
-A departure adds to a loss well under ``warp`` and multiplies one well over it. ``typical`` is the usual loss at that
-age, so in both cases a departure is in units of SOH.
+A deviation adds to a loss well under ``warp`` and multiplies one well over it. ``typical`` is the usual loss at that
+age, so in both cases the deviation is in units of SOH.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
+from bayesage.laws.exposure import array_module
 
 # Far beyond any loss that a cell can have, and far short of overflow.
 _LARGEST = 20.0
 
 
-def add_departure(law: Any, departure: Any, typical: Any, warp: Any, xp: Any = np) -> Any:
-    linked = xp.arcsinh(law / warp) + departure / xp.sqrt(typical**2 + warp**2)
-    return warp * xp.sinh(xp.clip(linked, -_LARGEST, _LARGEST))
+class Link(NamedTuple):
+    typical: Any
+    warp: Any
 
+    def moved(self, base: Any, deviation: Any) -> Any:
+        xp = array_module(base, deviation)
+        warped = xp.arcsinh(base / self.warp) + deviation / xp.sqrt(self.typical**2 + self.warp**2)
+        return self.warp * xp.sinh(xp.clip(warped, -_LARGEST, _LARGEST))
 
-def departure_of(loss: Any, law: Any, typical: Any, warp: Any, xp: Any = np) -> Any:
-    """The inverse of `add_departure`."""
-    return xp.sqrt(typical**2 + warp**2) * (xp.arcsinh(loss / warp) - xp.arcsinh(law / warp))
+    def deviation(self, base: Any, loss: Any) -> Any:
+        """The inverse of `moved`."""
+        xp = array_module(base, loss)
+        return xp.sqrt(self.typical**2 + self.warp**2) * (xp.arcsinh(loss / self.warp) - xp.arcsinh(base / self.warp))
 
-
-def departure_slope(loss: Any, typical: Any, warp: Any, xp: Any = np) -> Any:
-    """The derivative of `departure_of` by the loss."""
-    return xp.sqrt((typical**2 + warp**2) / (loss**2 + warp**2))
+    def slope(self, loss: Any) -> Any:
+        """The derivative of `deviation` by the loss."""
+        return ((self.typical**2 + self.warp**2) / (loss**2 + self.warp**2)) ** 0.5

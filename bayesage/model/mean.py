@@ -1,11 +1,28 @@
-"""The law as the model's mean: its loss before any knee of the model's own."""
+"""The law as the model's mean: its loss before any knee of the model's own, and the terms that it is split into."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Literal, NamedTuple
 
-from bayesage.laws import Exposure, Law, Loss, knee
-from bayesage.model.data.scope import Scope
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from bayesage.laws import Clock, Exposure, Law, Loss, knee
+from bayesage.laws.power import GENERAL_LAWS, POWER
+from bayesage.prepare.scope import Scope
+from bayesage.runtime import double_precision
+
+# Where a table has both clocks, calendar and cycle ageing are two terms. Otherwise the whole loss is one.
+Term = Literal["whole", "calendar", "cycle"]
+TERMS: tuple[Term, ...] = ("whole", "calendar", "cycle")
+
+
+def term_loss(loss: Loss, term: Term) -> Any:
+    if term == "calendar":
+        return loss.storage
+    return loss.cycling + loss.knee if term == "cycle" else loss.total
 
 
 def stand_in(law: Law, scope: Scope) -> str | None:
@@ -28,12 +45,61 @@ def slow_loss(law: Law, other: str | None, exposure: Exposure, coefficients: Map
     return loss
 
 
-def fitted_knee(law: Law, coefficients: Mapping[str, Any], later: Any) -> tuple[Any, Any, Any] | None:
-    """The onset, width and steepness of a law's knee, where it has one that acts after the cells have parted.
+@dataclass(frozen=True)
+class _NumpyClock(Clock):
+    """A clock whose rates are ``[draw, unit, interval or bin]``."""
 
-    A cell's features make it come at ``later`` times the loss.
-    """
-    if not law.before_knee:
-        return None
-    onset, width, steepness = (coefficients[name] for name in knee.NAMES)
-    return onset * later, width * later, steepness
+    pace: Any = 1.0
+
+    def steps(self, rate: Any = 1.0) -> Any:
+        if not self.binned:
+            return self.step * (rate * self.pace)
+        rate = np.broadcast_to(rate, (*np.shape(rate)[:-1], self.step.shape[-1]))
+        return np.tensordot(rate, self.step, (-1, -1)) * self.pace
+
+    def accumulate(self, steps: Any) -> Any:
+        return np.cumsum(steps, axis=-1)
+
+
+@double_precision()
+@partial(jax.jit, static_argnums=(0, 1))
+def _in_jax(law: Law, other: str | None, exposure: Exposure, coefficients: Mapping[str, Any], pace: Any) -> Loss:
+    step = exposure.storage.step
+    shape = (1, len(step)) if exposure.storage.binned else jnp.atleast_2d(step).shape
+
+    def one(coefficients: Mapping[str, Any], pace: Any) -> Loss:
+        return Loss(*(jnp.broadcast_to(part, shape) for part in slow_loss(law, other, exposure, coefficients, pace)))
+
+    return jax.vmap(one)(coefficients, pace)
+
+
+def slow_losses(
+    law: Law, other: str | None, exposure: Exposure, coefficients: Mapping[str, np.ndarray], pace: np.ndarray | None
+) -> Loss:
+    """`slow_loss` as ``[draw, unit, interval]``, from ``coefficients[name][draw]`` and ``pace[draw, unit, 1]``."""
+    if law not in GENERAL_LAWS:
+        pace = pace[:, 0, 0] if pace is not None and pace.shape[1] == 1 else pace
+        return Loss(*map(np.asarray, _in_jax(law, other, exposure, dict(coefficients), pace)))
+    clocks = (
+        _NumpyClock(clock.step, clock.stress, clock.binned, clock.rule, 1.0 if pace is None else pace)
+        for clock in (exposure.storage, exposure.cycling)
+    )
+    with np.errstate(all="ignore"):
+        loss = POWER(Exposure(*clocks), {name: coefficients[name][:, None, None] for name in POWER.names})
+    return Loss(*np.broadcast_arrays(*loss))
+
+
+class FittedKnee(NamedTuple):
+    """The knee of a law such as `power-knee`. It acts after the cells have parted, so they differ in when it comes."""
+
+    onset: Any
+    width: Any
+    steepness: Any
+
+    @classmethod
+    def of(cls, law: Law, coefficients: Mapping[str, Any], later: Any) -> "FittedKnee | None":
+        """A cell's features make the knee come at ``later`` times the loss."""
+        if not law.before_knee:
+            return None
+        onset, width, steepness = (coefficients[name] for name in knee.NAMES)
+        return cls(onset * later, width * later, steepness)

@@ -1,32 +1,36 @@
 """The model in PyMC: a named prior for each parameter, and the check-ups and their knees as observed variables."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 
 from bayesage.laws import LogNormal, Normal
+from bayesage.libraries import import_pymc
+from bayesage.model.bound import Likelihood
 from bayesage.model.bridge import call_jax
-from bayesage.model.data.factors import knee_names
-from bayesage.model.data.knees import STEEPNESS_ERROR
-from bayesage.model.given_priors import escaped, unconstrained, variable_name
-from bayesage.model.likelihood import Likelihood
-from bayesage.model.priors import KNEE_SLOPES
+from bayesage.model.knee import STEEPNESS_ERROR, censored_log_density
+from bayesage.model.likelihood import checkups_log_density, simulate
+from bayesage.model.parameters import KNEE_SLOPES
 from bayesage.model.specification import Specification
+from bayesage.prepare.factors import knee_names
+from bayesage.priors.given import escaped, unconstrained, variable_name
 from bayesage.runtime import double_precision
-from bayesage.units import STRESSES
+
+pm = import_pymc()
 
 
 def _declare(name: str, specification: Specification, earlier: Mapping[str, Any]) -> Any:
-    prior, inherited = specification.priors[name], specification.inherited
+    prior, joint = specification.priors[name], specification.joint
     centre, width = map(np.float64, unconstrained(prior))
-    if inherited and name in inherited.priors:
-        slopes, left_open = inherited.given_earlier(name)
+    if joint and name in joint.priors:
+        slopes, left_open = joint.given_earlier(name)
         if slopes:
-            z = pt.stack([inherited.standardised(other, earlier[other], pt) for other in slopes])
+            z = pt.stack([joint.standardised(other, earlier[other], pt) for other in slopes])
             centre = centre + pt.dot(z, width * np.array(list(slopes.values())))
         width = width * left_open
     kind = pm.LogNormal if isinstance(prior, LogNormal) else pm.Normal
@@ -36,30 +40,32 @@ def _declare(name: str, specification: Specification, earlier: Mapping[str, Any]
     return pm.Deterministic(escaped(name), prior.transform(variable, *prior.numbers().values(), xp=pt))
 
 
-def _observe_checkups(likelihood: Likelihood, values: list[Any]) -> None:
-    log_density, simulate = jax.jit(likelihood.log_density), jax.jit(likelihood.simulate)
-    count = len(likelihood.observed)
+def _observe_checkups(likelihood: Likelihood, free: list[Any]) -> None:
+    program, arrays, count = likelihood.program, likelihood.arrays, len(likelihood.observed.soh)
+    simulated = jax.jit(partial(simulate, program))
+
+    @jax.jit
+    def log_density(free: jax.Array, soh: jax.Array) -> jax.Array:
+        held = jax.tree.map(jnp.asarray, arrays)
+        return checkups_log_density(program, likelihood.values(free), held, likelihood.padded_soh(soh, jnp))
 
     def logp(soh: Any, parameters: Any, _: Any) -> Any:
-        return call_jax(log_density, pt.specify_shape(parameters, len(values)), pt.specify_shape(soh, count))
+        return call_jax(log_density, pt.specify_shape(parameters, len(free)), pt.specify_shape(soh, count))
 
     def random(parameters: Any, _: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
+        normals = likelihood.normals(rng), rng.standard_normal(likelihood.places.shape)
         with double_precision():
-            return np.asarray(simulate(parameters, likelihood.normals(rng)))
+            return likelihood.unpadded_soh(np.asarray(simulated(likelihood.values(parameters), arrays, *normals)))
 
     # The second argument only tells PyMC how many check-ups there are.
-    arguments = pt.stack(values), np.zeros(count)
+    arguments = pt.stack(free), np.zeros(count)
     options = {"logp": logp, "random": random, "signature": "(p),(n)->(n)"}
-    pm.CustomDist("soh", *arguments, **options, observed=likelihood.observed, dims="checkup")
+    pm.CustomDist("soh", *arguments, **options, observed=likelihood.observed.soh, dims="checkup")
 
 
 def _censored_logp(value: Any, mean: Any, sd: Any, limit: Any) -> Any:
-    """The value is the logarithm of an onset below the limit, or else 0."""
-    seen = value < 0
-    z = (pt.where(seen, value, limit) - mean) / sd
     # pm.Censored would do, but needs a function that JAX has only through another large package.
-    beyond = pt.log(pt.erfc(z / np.sqrt(2)) / 2 + 1e-300)
-    return pt.where(seen, -(z**2) / 2 - pt.log(sd * np.sqrt(2 * np.pi)), beyond)
+    return censored_log_density(value, mean, sd, limit, pt, pt)
 
 
 def _censored_random(mean: Any, sd: Any, limit: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
@@ -67,31 +73,27 @@ def _censored_random(mean: Any, sd: Any, limit: Any, rng: np.random.Generator, s
     return np.where(drawn < limit, drawn, 0.0)
 
 
-def _observe_knees(specification: Specification, parameters: Mapping[str, Any]) -> None:
-    knees, layout = specification.knees, specification.layout
-    assert knees
-    slopes = pt.stack([parameters[name] for name in KNEE_SLOPES])
-    stress_effect = pt.dot(layout.sites[layout.condition, : len(STRESSES)], slopes)
-    mean = pt.log(parameters["unseen_knee_onset"]) - stress_effect
-    for values, name in zip(layout.design.factors.T, knee_names(layout.design.scope), strict=True):
-        mean += values * parameters[name]
-    arguments = mean, parameters["unseen_knee_spread"], np.log(knees.limit)
-    onset = np.nan_to_num(np.log(knees.onset))
-    pm.CustomDist("log_onset", *arguments, logp=_censored_logp, random=_censored_random, observed=onset, dims="cell")
-    if knees.seen.any():
-        steepness = np.log(knees.steepness[knees.seen])
-        pm.Normal("log_steepness", pt.log(parameters["unseen_knee_steepness"]), STEEPNESS_ERROR, observed=steepness)
+def _observe_knees(likelihood: Likelihood, parameters: Mapping[str, Any]) -> None:
+    observed, design = likelihood.observed, likelihood.specification.layout.design
+    axes, log_limit, _, seen = (values[: len(design.cells)] for values in likelihood.arrays.knees)
+    slopes = [parameters[name] for name in (*KNEE_SLOPES, *knee_names(design.scope))]
+    mean = pt.log(parameters["unseen_knee_onset"]) + pt.dot(axes[:, : len(slopes)], pt.stack(slopes))
+    censored = {"logp": _censored_logp, "random": _censored_random, "observed": observed.log_onset, "dims": "cell"}
+    pm.CustomDist("log_onset", mean, parameters["unseen_knee_spread"], log_limit, **censored)
+    if seen.any():
+        median = pt.log(parameters["unseen_knee_steepness"])
+        pm.Normal("log_steepness", median, STEEPNESS_ERROR, observed=observed.log_steepness[seen > 0])
 
 
-def pymc_model(likelihood: Likelihood) -> pm.Model:
+def pymc_model(likelihood: Likelihood) -> Any:
     specification = likelihood.specification
     cells = [str(cell) for cell in specification.layout.design.cells]
-    with pm.Model(coords={"checkup": np.arange(len(likelihood.observed)), "cell": cells}, model=None) as model:
+    with pm.Model(coords={"checkup": np.arange(len(likelihood.observed.soh)), "cell": cells}, model=None) as model:
         declared: dict[str, Any] = {}
         for name in specification.free:
             declared[name] = _declare(name, specification, declared)
-        values = list(declared.values())
-        _observe_checkups(likelihood, values)
+        free = list(declared.values())
+        _observe_checkups(likelihood, free)
         if specification.knees:
-            _observe_knees(specification, specification.named(values))
+            _observe_knees(likelihood, specification.named(free))
     return model

@@ -1,4 +1,4 @@
-"""The fixed shapes, along equivalent age, of which every departure from the law is a weighted sum."""
+"""The fixed shapes, along equivalent age, of which every deviation from the law is a weighted sum."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,7 @@ _REACH = 9.0
 
 # Each set holds nine tenths or more of its kernel's variance. The likelihood's cost grows with the shared ones alone.
 # With fewer shapes for a cell, the small bends of very smooth curves are taken for a large spread.
-SHARED, _LATER, _CELL, _ROUGH = 6, 10, 20, 10
+SHARED, _LATER, _CELL, _ROUGH = 5, 10, 20, 10
 
 # Of each knot's weight, this share is even, so that ages with few check-ups still count.
 _EVEN_SHARE = 0.1

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from bayesage.errors import InputError
-from bayesage.laws import Fixed, Law, Prior, Scales
-from bayesage.laws.power import POWER, POWER_KNEE
-from bayesage.model.data.factors import axis_names, knee_names
-from bayesage.model.data.knees import Knees
-from bayesage.model.data.scope import Scope
-from bayesage.model.given_priors import parsed, standardised
-from bayesage.model.inherited import Inherited
+from bayesage.laws import Fixed, Law, LogNormal, Normal, Prior, Scales
+from bayesage.laws.power import GENERAL_LAWS
 from bayesage.model.layout import Layout
-from bayesage.model.priors import model_priors
+from bayesage.model.parameters import CALENDAR, ERROR_PRIORS, model_priors
+from bayesage.prepare.factors import axis_names, knee_names
+from bayesage.prepare.knees import Knees
+from bayesage.prepare.scope import Scope
+from bayesage.priors.given import parsed, standardised, unconstrained
+from bayesage.priors.joint import JointPrior
 
 # Readings of exactly 1 would reward the warp without limit for going to zero, so it has a floor: a share of the
 # typical loss, and an SOH.
@@ -40,7 +40,10 @@ def law_priors(law: Law, scope: Scope, scales: Scales) -> tuple[dict[str, Prior]
 
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """``assumed`` are stresses that act through a prior alone. ``knees`` is None where there is no unseen knee."""
+    """``assumed`` are stresses that act through a prior alone. ``knees`` is None where there is no unseen knee.
+
+    For ``tested_share``, see `UnseenKnee`. A lender brings a ``joint`` prior, and the loss that its tests reached.
+    """
 
     law: Law
     layout: Layout
@@ -48,7 +51,9 @@ class Specification:
     priors: Mapping[str, Prior]
     assumed: tuple[str, ...]
     knees: Knees | None
-    inherited: Inherited | None = None
+    tested_share: float
+    joint: JointPrior | None = None
+    lent_reach: float = 0.0
 
     @classmethod
     def of(cls, law: Law, layout: Layout, scales: Scales, knees: Knees | None) -> "Specification":
@@ -57,7 +62,7 @@ class Specification:
             knees = None
         priors, assumed = law_priors(law, layout.design.scope, scales)
         priors |= model_priors(layout, knees is not None, law.before_knee is not None)
-        return cls(law, layout, scales, priors, assumed, knees)
+        return cls(law, layout, scales, priors, assumed, knees, layout.tested_share)
 
     def having(self, priors: Mapping[str, Prior]) -> "Specification":
         """Priors that name no parameter are left out."""
@@ -71,24 +76,43 @@ class Specification:
     @property
     def learnable(self) -> list[str]:
         """The free parameters that mean the same in every study. Another law may use a general law's names."""
-        design, general = self.layout.design, self.law.priors in (POWER.priors, POWER_KNEE.priors)
+        design, general = self.layout.design, any(self.law.priors is law.priors for law in GENERAL_LAWS)
         own = {"reference_loss", "cycling_to_storage"} if general else set(self.law.priors_for(self.scales))
         own |= set() if design.anchored else {"initial_soh", "initial_spread"}
         own |= {"noise"} if design.used.shape[1] == 1 else set()
         own |= {name for factor, level in axis_names(design.scope) for name in (level, f"length[{factor}]")}
-        return [name for name in self.free if name not in {*own, *knee_names(design.scope)}]
+        own |= {*knee_names(design.scope), *(CALENDAR + name for name in ERROR_PRIORS)}
+        return [name for name in self.free if name not in own]
+
+    @cached_property
+    def prior_root(self) -> np.ndarray:
+        """The root of the priors' correlation, which only a lender brings."""
+        root = np.eye(len(self.free))
+        if self.joint:
+            index = [self.free.index(name) for name in self.joint.priors]
+            root[np.ix_(index, index)] = self.joint.root
+        return root
 
     def prior_z(self, random: np.random.Generator, draws: int) -> np.ndarray:
         """``[draw, parameter]``: draws from the prior, each in its own standard deviations."""
-        z = random.standard_normal((draws, len(self.free)))
-        if self.inherited:
-            joint = [self.free.index(name) for name in self.inherited.priors]
-            z[:, joint] = z[:, joint] @ self.inherited.root.T
-        return z
+        return random.standard_normal((draws, len(self.free))) @ self.prior_root.T
 
     def values(self, z: np.ndarray) -> np.ndarray:
         """``[..., parameter]``, from how many prior standard deviations each lies from its prior's centre."""
-        return np.stack([self.priors[name].at_z(z[..., i]) for i, name in enumerate(self.free)], axis=-1)
+        centre, unit, logged, others = self._transforms
+        values = centre + unit * z
+        np.exp(values, out=values, where=logged)
+        for index, prior in others:
+            values[..., index] = prior.at_z(z[..., index])
+        return values
+
+    @cached_property
+    def _transforms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[tuple[int, Prior]]]:
+        """The sampler asks for `values` at every step, so normal and log-normal priors are all taken at once."""
+        priors = [self.priors[name] for name in self.free]
+        centre, unit = np.array(list(map(unconstrained, priors))).T
+        others = [(index, prior) for index, prior in enumerate(priors) if not isinstance(prior, Normal | LogNormal)]
+        return centre, unit, np.array([isinstance(prior, LogNormal) for prior in priors]), others
 
     def named(self, values: Any) -> dict[str, Any]:
         """Every parameter, from ``values[parameter, ...]`` of the free ones."""
@@ -102,14 +126,21 @@ class Specification:
         except KeyError as error:
             raise InputError(f"Law {self.law.name!r} has no prior for its coefficient {error}. Add one.") from None
 
-    def warp(self, parameters: Mapping[str, Any]) -> Any:
-        floor = max(_WARP_FLOOR_SHARE * self.scales.loss, _WARP_FLOOR)
-        return (parameters["warp"] ** 2 + floor**2) ** 0.5
+    @property
+    def least_warp(self) -> float:
+        """The warp is the hypotenuse of this and of the parameter ``warp``.
+
+        Where stored cells have fixed the calendar term, a cell's cycle loss is what is left once that is taken off.
+        While it is smaller than that term, it is too uncertain to have a logarithm, so its errors add.
+        """
+        first, main = self.layout.terms[0], self.layout.terms[-1]
+        taken_off = float(np.median(first.typical[main.cells, -1])) if first is not main and first.cells.any() else 0.0
+        return max(_WARP_FLOOR_SHARE * self.layout.design.scales.loss, _WARP_FLOOR, taken_off)
 
     def start(self) -> np.ndarray:
         """Where to begin the search for the mode, in prior standard deviations."""
         loss, guesses = self.layout.design.scales.loss, {}
-        if self.law.before_knee and not self.inherited:
+        if self.law.before_knee and not self.joint:
             # A knee beyond the data has no gradient to find it by, so the search starts with one inside them.
             guesses = {"knee_onset": np.clip(0.6 * loss, 0.01, 0.2), "knee_width": np.clip(0.15 * loss, 0.003, 0.03)}
             guesses["reference_loss"] = 0.7 * loss

@@ -1,53 +1,35 @@
-"""The time-scale model: how far a cell has aged, and where in stress it did so, whatever the law and the use.
+"""The time-scale model: how far a term has aged a cell, and at what stress, whatever the law and the use.
 
-Spread between cells and the law's own error are functions of these two. A cell at a harsh condition gets further
-along the same *equivalent age*, so what it shows informs the gentle conditions' future.
+The law's error is a function of these two. A cell at a harsh condition gets further along the same *equivalent age*,
+so what it shows informs the future of the gentle conditions.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesage.laws import Clock, Exposure
-from bayesage.model.kernels import between_sites
-from bayesage.units import ZERO_CELSIUS_K
+from bayesage.model.kernels import correlation
+from bayesage.prepare.axes import stress_axes
 
 CORRECTION_LENGTH = 1.5
+
+# The axes of a condition's coordinates before those of the further factors: the five stresses, then `_IDLE_DISTANCE`.
 STRESS_AXES = 6
 
-# On the sixth axis of a site, storage lies this far from cycling: further than any correlation length reaches.
-STORAGE_DISTANCE = 3.0
-
-# One step along an axis: in 1/kelvin, in SOC, and in the logarithms of depth and of C-rate.
-_WARMTH_STEP, _SOC_STEP, _DEPTH_STEP, _RATE_STEP = 1 / 6000, 0.3, 0.7, 0.6
+# Files of formats 1 and 2 have one error for both clocks. Its sixth axis runs from 0 in cycling to this in storage.
+_IDLE_DISTANCE = 3.0
 
 
-def rate_axis(c_rate: Any, xp: Any = np) -> Any:
-    return xp.log(c_rate + 0.2) / _RATE_STEP
+class Position(NamedTuple):
+    """At the end of each interval: the equivalent ``age``, the share of it that was ``cycled``, the mean ``stress``
+    on its five axes, weighted by the damage done, and the ``coordinates`` over which the law's error varies."""
 
-
-def stress_axes(stress: Mapping[str, Any], xp: Any = np) -> Any:
-    """``[..., 5]``: the stresses on scales where a step of 1 changes ageing by a similar amount."""
-    axes = (
-        (1 / (25 + ZERO_CELSIUS_K) - 1 / (stress["temperature_c"] + ZERO_CELSIUS_K)) / _WARMTH_STEP,
-        (stress["soc_mean"] - 0.5) / _SOC_STEP,
-        xp.log(stress["dod"] + 0.02) / _DEPTH_STEP,
-        rate_axis(stress["c_charge"], xp),
-        rate_axis(stress["c_discharge"], xp),
-    )
-    return xp.stack(xp.broadcast_arrays(*axes), axis=-1)
-
-
-def left_to_the_law(at: Any, tested: np.ndarray, xp: Any = np) -> Any:
-    """``[site, 2]``: a constant, and how much more a site is stored than the ``tested`` ones are on average.
-
-    The law has a size for each clock, so the nearby level is taken about its regression on these. Otherwise the storage
-    term could describe the cycled cells, and leave the stored ones to the law's error.
-    """
-    stored = at[:, STRESS_AXES - 1] - tested[:, STRESS_AXES - 1].mean()
-    return xp.stack([xp.ones_like(stored), stored], axis=-1)
+    age: Any
+    cycled: Any
+    stress: Any
+    coordinates: Any
 
 
 def _running_total(clock: Clock, values: Any, xp: Any) -> Any:
@@ -60,12 +42,14 @@ def _running_total(clock: Clock, values: Any, xp: Any) -> Any:
 
 @dataclass(frozen=True)
 class TimeScale:
-    """A rough log-linear fit of the pace of ageing, fixed before the real fit.
+    """A rough log-linear fit of the pace of ageing, which is fixed before the real fit.
 
-    ``pace`` and ``slopes`` have a row for each clock. A *site* is the stress axes, averaged over a life by the damage
-    done, then a sixth axis that tells stored from cycled cells where the data hold both (``full_share`` > 0), then the
-    further factors that are ``in_site``. The others are a cell's features, and act through ``feature_slopes``.
-    ``correction`` weights a kernel on ``centres`` that takes up what the slopes miss.
+        equivalent age = Σ over clocks of ∫ pace · exp(slopes · (stress − centre)) d clock
+        typical loss   = loss · (equivalent age) ^ exponent
+
+    A kernel on ``centres`` with the weights ``correction`` takes up what the slopes miss, and a cell's features act
+    through ``feature_slopes``. The law's error varies only along the axes that are 1 in ``varies``.
+    ``full_share`` is zero, except in an older file of both stored and cycled cells.
     """
 
     centre: np.ndarray
@@ -76,41 +60,38 @@ class TimeScale:
     correction: np.ndarray
     exponent: float
     loss: float
-    in_site: np.ndarray
+    varies: np.ndarray
     feature_slopes: np.ndarray
 
-    def rated(self, exposure: Exposure, xp: Any = np) -> list[tuple[Clock, Any, Any]]:
-        """Each clock, with its stress axes and the equivalent age that one unit of it is worth."""
-        found = []
-        for clock, pace, slopes in zip((exposure.storage, exposure.cycling), self.pace, self.slopes, strict=True):
-            axes = stress_axes(clock.stress, xp) - self.centre
-            axes = xp.broadcast_to(axes, (*(clock.step.shape[-1:] if clock.binned else clock.step.shape), 5))
-            found.append((clock, axes, pace * xp.exp(xp.clip(axes @ slopes, -30, 30))))
-        return found
+    def _totals(self, clock: Clock, index: int, xp: Any) -> Any:
+        """``[..., interval, 6]``: the damage on one clock so far, and its integral over each stress axis."""
+        axes = stress_axes(clock.stress, xp) - self.centre
+        axes = xp.broadcast_to(axes, (*(clock.step.shape[-1:] if clock.binned else clock.step.shape), 5))
+        rate = self.pace[index] * xp.exp(xp.clip(axes @ self.slopes[index], -30, 30))[..., None]
+        return _running_total(clock, xp.concatenate([rate, rate * axes], axis=-1), xp)
 
-    def totals(self, exposure: Exposure, xp: Any = np) -> list[Any]:
-        """For each clock, ``[..., interval, 6]``: the damage so far, and its integral over each stress axis."""
-        return [
-            _running_total(clock, xp.concatenate([rate[..., None], rate[..., None] * axes], axis=-1), xp)
-            for clock, axes, rate in self.rated(exposure, xp)
-        ]
-
-    def locate(self, totals: list[Any], factors: Any, xp: Any = np) -> tuple[Any, Any]:
-        """The equivalent age and the site at the end of each interval. ``factors`` holds the last axes of the site."""
-        both = totals[0] + totals[1]
+    def position(self, exposure: Exposure, factors: Any, xp: Any = np) -> Position:
+        """Each is led by ``[unit, interval]``. ``factors[unit, axis]`` are the further factors."""
+        stored, cycled = self._totals(exposure.storage, 0, xp), self._totals(exposure.cycling, 1, xp)
+        both = (stored + cycled).reshape(-1, *stored.shape[-2:])
         damage = xp.maximum(both[..., :1], 1e-30)
+        share = cycled[..., :1] / damage
         # Depth and rates belong to the cycling clock, unless the cycled cells were timed in days alone.
-        cycling = totals[1] if self.pace[1] > 0 else totals[0]
-        cycle_axes = cycling[..., 3:] / xp.maximum(cycling[..., :1], 1e-30)
-        cycled = xp.ones_like(damage)
-        if self.full_share > 0:
-            cycled = xp.minimum(totals[1][..., :1] / damage / self.full_share, 1.0)
-        factors = xp.broadcast_to(factors, (*damage.shape[:-1], factors.shape[-1]))
-        storage_axes, stored = both[..., 1:3] / damage, STORAGE_DISTANCE * (1 - cycled)
-        site = xp.concatenate([storage_axes, cycled * cycle_axes, stored, factors * self.in_site], axis=-1)
-        correction = between_sites(site, self.centres, CORRECTION_LENGTH, xp) @ self.correction
-        return both[..., 0] * xp.exp(correction + factors @ self.feature_slopes), site
+        loaded = cycled if self.pace[1] > 0 else stored
+        load = loaded[..., 3:] / xp.maximum(loaded[..., :1], 1e-30)
+        busy = xp.minimum(share / self.full_share, 1.0) if self.full_share > 0 else xp.ones_like(share)
+        stress = xp.concatenate([both[..., 1:3] / damage, busy * load], axis=-1)
+        factors = xp.broadcast_to(factors[:, None], (*damage.shape[:-1], factors.shape[-1]))
+        coordinates = xp.concatenate([stress, _IDLE_DISTANCE * (1 - busy), factors], axis=-1) * self.varies
+        correction = correlation(coordinates, self.centres, CORRECTION_LENGTH, xp) @ self.correction
+        age = both[..., 0] * xp.exp(correction + factors @ self.feature_slopes)
+        return Position(age, share[..., 0], stress, coordinates)
 
     def typical_loss(self, age: Any, xp: Any = np) -> Any:
-        """The size that departures from the law are relative to."""
+        """The size that deviations from the law are shares of."""
         return self.loss * xp.where(age > 0, xp.where(age > 0, age, 1.0) ** self.exponent, 0.0)
+
+    def age_at(self, typical_loss: Any, xp: Any = np) -> Any:
+        """The inverse of `typical_loss`."""
+        aged = typical_loss > 0
+        return xp.where(aged, xp.where(aged, typical_loss / self.loss, 1.0) ** (1 / self.exponent), 0.0)

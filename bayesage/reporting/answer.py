@@ -10,10 +10,11 @@ from bayesage.forecast.grounds import in_words
 from bayesage.forecast.knee import choice_of, why_none
 from bayesage.forecast.life import percent
 from bayesage.forecast.result import Forecast
+from bayesage.remarks import Concern, concern_of
 from bayesage.reporting.data_checks import record_in_words
+from bayesage.reporting.findings import Findings
 from bayesage.reporting.question import telling_years
 from bayesage.reporting.sources import REMEDIES
-from bayesage.reporting.study import Study
 from bayesage.reporting.verdicts import Check, Verdict, worst
 from bayesage.reporting.words import counted, duration, in_cycling, share, spoken_age
 
@@ -23,9 +24,6 @@ _TRUST = {
     "caution": "With care. Plan on the band, not on the middle figure.",
     "fail": "No. Do not decide on it until what failed is put right.",
 }
-
-# Warnings that the check on the tests' reach already puts in plain words.
-_ABOUT_REACH = ("from there the forecast extrapolates", "no tested cell went below")
 
 
 @dataclass(frozen=True)
@@ -43,10 +41,10 @@ class Answer:
     narrowing: str
 
 
-def _life(study: Study) -> tuple[str, list[str]]:
-    forecast, life = study.forecast, study.forecast.eol()
+def _life(findings: Findings) -> tuple[str, list[str]]:
+    forecast, life = findings.forecast, findings.forecast.eol()
     health, horizon = f"{100 * life.threshold:g} % health", life.horizon_years
-    scope = ensemble_of(study.fit).scope
+    scope = ensemble_of(findings.fit).scope
     age = partial(spoken_age, scope, forecast)
     if life.q50 is None:
         last = forecast.to_frame().iloc[-1]
@@ -70,16 +68,16 @@ def _life(study: Study) -> tuple[str, list[str]]:
     return f"A typical cell lasts {age(life.q50)} to {health}.", details
 
 
-def _in_brief(study: Study, forecast: Forecast) -> str:
-    life, age = forecast.eol(), partial(spoken_age, ensemble_of(study.fit).scope, forecast)
+def _in_brief(findings: Findings, forecast: Forecast) -> str:
+    life, age = forecast.eol(), partial(spoken_age, ensemble_of(findings.fit).scope, forecast)
     typical = f"over {age(life.horizon_years)}" if life.q50 is None else age(life.q50)
     return typical + ("" if life.q05 is None else f", and one in 20 at most {age(life.q05)}")
 
 
-def _knee(study: Study) -> str:
-    if (choice := choice_of(study.model)) is None:
-        return f"The answer is the same with and without an unseen knee: {why_none(study.model)}."
-    lives = [_in_brief(study, forecast) for forecast in (study.forecast, study.other_side)]
+def _knee(findings: Findings) -> str:
+    if (choice := choice_of(findings.model)) is None:
+        return f"The answer is the same with and without an unseen knee: {why_none(findings.model)}."
+    lives = [_in_brief(findings, forecast) for forecast in (findings.forecast, findings.other_side)]
     with_one, without = reversed(lives) if choice == "none" else lives
     used = "You ruled one out, so the answer has none" if choice == "none" else "The answer allows for one"
     return (
@@ -88,39 +86,39 @@ def _knee(study: Study) -> str:
     )
 
 
-def _reasons(study: Study, checks: Sequence[Check], warnings: Sequence[str]) -> list[str]:
-    convergence = study.fit.convergence
-    said = convergence.warnings if convergence else ()
-    fresh = [text for text in warnings if text not in said and not any(words in text for words in _ABOUT_REACH)]
+def _reasons(findings: Findings, checks: Sequence[Check], warnings: Sequence[str]) -> list[str]:
+    # The checks of the sampler and of the tests' reach already say these in plain words.
+    said = findings.fit.convergence.warnings if findings.fit.convergence else ()
+    fresh = [text for text in warnings if text not in said and concern_of(text) != Concern.UNTESTED_AGE]
     failed, doubtful = ([check.gist for check in checks if check.verdict == v] for v in ("fail", "caution"))
     return list(dict.fromkeys([*failed, *doubtful[:1], *fresh, *doubtful[1:]]))
 
 
-def answer(study: Study, checks: Sequence[Check], warnings: Sequence[str]) -> Answer:
-    forecast, data, largest = study.forecast, study.fit.data, study.sources.largest
-    headline, details = _life(study)
-    if study.question.states_a_use:
+def answer(findings: Findings, checks: Sequence[Check], warnings: Sequence[str]) -> Answer:
+    forecast, data, largest = findings.forecast, findings.fit.data, findings.sources.largest
+    headline, details = _life(findings)
+    if findings.question.states_a_use:
         headline += mark(forecast.warnings)
     if forecast.resistance_threshold:
         details.append(f"Life to {forecast.resistance_threshold:g} × resistance: {forecast.eol_resistance()}.")
     if forecast.unserved:
         details.append(f"It serves the load for {forecast.unserved}.")
-    use = ", ".join([forecast.use, *(f"{name} {level}" for name, level in study.question.factors.items())])
-    if not study.question.states_a_use:
+    use = ", ".join([forecast.use, *(f"{name} {level}" for name, level in findings.question.factors.items())])
+    if not findings.question.states_a_use:
         use += ". No use was stated, so this is a typical condition of the data, which may not be your service"
-    reasons = _reasons(study, checks, warnings)
+    reasons = _reasons(findings, checks, warnings)
     verdict = "caution" if reasons and worst(checks) == "pass" else worst(checks)
     if not reasons:
         size = f"{counted(len(data), 'check-up')} of {counted(data['cell'].nunique(), 'cell')}"
-        reasons = [f"The fit converged, and describes its {size}.", study.checks["evidence"][0].gist]
-    age = spoken_age(ensemble_of(study.fit).scope, forecast, telling_years(forecast))
-    band = "band" if study.sources.of_life else f"band of health at {age}"
+        reasons = [f"The fit converged, and describes its {size}.", findings.checks["evidence"][0].gist]
+    age = spoken_age(ensemble_of(findings.fit).scope, forecast, telling_years(forecast))
+    band = "band" if findings.sources.of_life else f"band of health at {age}"
     narrowing = (
         f"{REMEDIES[largest['source']]} The largest source of uncertainty is {largest['source'].lower()}; "
         f"without it the {band} would be about {share(largest['narrower'])} narrower."
     )
-    record = record_in_words(study.fit, forecast)
-    grounds = _knee(study), f"{in_words(study.prior_share, f'at {age}')}."
+    record = record_in_words(findings.fit, forecast)
+    grounds = _knee(findings), f"{in_words(findings.prior_share, f'at {age}')}."
     return Answer(
         headline, tuple(details), f"{use}.", verdict, _TRUST[verdict], record, grounds, tuple(reasons), narrowing
     )

@@ -14,9 +14,9 @@ from bayesage.inference.fit import Fit, record_of
 from bayesage.inference.replicates import replicates
 from bayesage.plots import drivers, fitted, posterior
 from bayesage.reporting import parameters
+from bayesage.reporting.findings import Findings
 from bayesage.reporting.question import Question
 from bayesage.reporting.sampler_checks import SHIFT_LIMIT
-from bayesage.reporting.study import Study
 from bayesage.reporting.words import listed
 from bayesage.usage.use import phases_from
 
@@ -25,10 +25,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _study(fit: Fit, use: Mapping[str, Any]) -> Study:
+def _findings(fit: Fit, use: Mapping[str, Any]) -> Findings:
     asked = {name: use[name] for name in ("years", "eol", "factors", "seed") if use.get(name) is not None}
     settings = {name: value for name, value in use.items() if name not in ("use", "years", "eol", "factors", "seed")}
-    return Study(fit, Question(phases_from(use.get("use"), settings), **asked))
+    return Findings(fit, Question(phases_from(use.get("use"), settings), **asked))
 
 
 def _draws(fit: Fit, name: str) -> Any:
@@ -45,8 +45,8 @@ def _statistic(fit: Fit, name: str) -> Any:
     return record_of(fit).statistics[name]
 
 
-def shifts_of(study: Study) -> pd.Series:
-    return pd.concat([pd.Series({"THE ANSWER": study.answer_shift}), study.priors["shift"]])
+def shifts_of(findings: Findings) -> pd.Series:
+    return pd.concat([pd.Series({"THE ANSWER": findings.answer_shift}), findings.priors["shift"]])
 
 
 def cells(fit: Fit) -> "Figure":
@@ -78,7 +78,7 @@ def causes(forecast: Forecast, *, ax: "Axes | None" = None) -> "Axes":
 
 def stresses(fit: Fit, *, ax: "Axes | None" = None, **use: Any) -> "Axes":
     """The stresses and further factors, ranked by the loss that their tested range adds to a use."""
-    ranking = _study(fit, use).influence.ranking
+    ranking = _findings(fit, use).influence.ranking
     if ranking.empty:
         raise InputError("No stress that acts on this use varied in the tests, so there is nothing to rank.")
     return drivers.plot_stresses(ranking, ax)
@@ -86,7 +86,7 @@ def stresses(fit: Fit, *, ax: "Axes | None" = None, **use: Any) -> "Axes":
 
 def uncertainty(fit: Fit, *, ax: "Axes | None" = None, **use: Any) -> "Axes":
     """The forecast's band as each source of uncertainty is added."""
-    found = _study(fit, use).sources
+    found = _findings(fit, use).sources
     return drivers.plot_sources(found.shown, found.label, ax)
 
 
@@ -128,4 +128,4 @@ def pair(fit: Fit, names: tuple[str, str] | None = None, *, ax: "Axes | None" = 
 
 def sensitivity(fit: Fit, *, ax: "Axes | None" = None, **use: Any) -> "Axes":
     """How far the answer and each parameter would move if the priors counted double."""
-    return posterior.plot_sensitivity(shifts_of(_study(fit, use)), SHIFT_LIMIT, ax)
+    return posterior.plot_sensitivity(shifts_of(_findings(fit, use)), SHIFT_LIMIT, ax)

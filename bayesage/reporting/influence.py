@@ -8,12 +8,13 @@ import pandas as pd
 
 from bayesage.forecast.base import ensemble_of
 from bayesage.forecast.duty import CYCLING_STRESSES
-from bayesage.forecast.expose import age_grid, expose
+from bayesage.forecast.expose import expose
+from bayesage.forecast.grid import age_grid
 from bayesage.forecast.model import Model
 from bayesage.forecast.result import Forecast
 from bayesage.laws import Exposure
-from bayesage.model.data.factors import is_categorical
-from bayesage.model.data.scope import Scope
+from bayesage.prepare.factors import is_categorical
+from bayesage.prepare.scope import Scope
 from bayesage.reporting.question import Question, telling_years
 from bayesage.units import DAYS_PER_YEAR
 

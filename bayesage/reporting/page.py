@@ -16,9 +16,9 @@ from bayesage.forecast.life import percent
 from bayesage.inference.fit import record_of
 from bayesage.reporting import tabulate
 from bayesage.reporting.answer import SIMULATED, Answer
+from bayesage.reporting.findings import Findings
 from bayesage.reporting.pictures import cell_pictures, pictures
 from bayesage.reporting.question import telling_years
-from bayesage.reporting.study import Study
 from bayesage.reporting.verdicts import Check
 from bayesage.reporting.words import rounded, share, spoken_age
 from bayesage.units import DAYS_PER_YEAR
@@ -37,7 +37,7 @@ def _reserve(warranty: Warranty) -> str:
 
 
 def render(
-    study: Study,
+    findings: Findings,
     answer: Answer,
     checks: Mapping[str, Sequence[Check]],
     command: str,
@@ -47,7 +47,7 @@ def render(
     notes: Sequence[str],
     warnings: Sequence[str],
 ) -> str:
-    fit, forecast, years = study.fit, study.forecast, telling_years(study.forecast)
+    fit, forecast, years = findings.fit, findings.forecast, telling_years(findings.forecast)
     age = partial(spoken_age, ensemble_of(fit).scope, forecast)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("bayesage.reporting"),
@@ -59,7 +59,7 @@ def render(
     page = templates.get_template("report.html").render(
         version=__version__,
         title=Path(record_of(fit).source).name,
-        simulated=SIMULATED if study.simulated else "",
+        simulated=SIMULATED if findings.simulated else "",
         answer=answer,
         checks=checks,
         notes=forecast.notes,
@@ -68,29 +68,29 @@ def render(
             for label in ("Warranty", "Validation")
         },
         warnings=warnings,
-        pictures=pictures(study, warranty, validation),
-        cells=cell_pictures(study),
-        replicated=(study.replicates.rows["cell"].nunique(), fit.data["cell"].nunique()),
+        pictures=pictures(findings, warranty, validation),
+        cells=cell_pictures(findings),
+        replicated=(findings.replicates.rows["cell"].nunique(), fit.data["cell"].nunique()),
         scope=ensemble_of(fit).scope,
         age=age(years),
         knee=percent(float(np.interp(years * DAYS_PER_YEAR, forecast.days, forecast.knee_probability))),
         stored=share(forecast.to_dict()["storage_share"]),
-        ranked_at=age(study.influence.years),
-        outcome="life, in years" if study.sources.of_life else f"the loss by {age(years)}, in points of SOH",
-        correlation=f"{study.pairs['correlation'][0]:+.2f}" if len(study.pairs) else "",
-        data=tabulate.data_facts(study),
+        ranked_at=age(findings.influence.years),
+        outcome="life, in years" if findings.sources.of_life else f"the loss by {age(years)}, in points of SOH",
+        correlation=f"{findings.pairs['correlation'][0]:+.2f}" if len(findings.pairs) else "",
+        data=tabulate.data_facts(findings),
         stresses=tabulate.tested_stresses(fit),
-        by_age=tabulate.by_age(study),
-        ranking=tabulate.ranking(study),
-        sources=tabulate.sources(study),
-        coefficients=tabulate.coefficients(study),
+        by_age=tabulate.by_age(findings),
+        ranking=tabulate.ranking(findings),
+        sources=tabulate.sources(findings),
+        coefficients=tabulate.coefficients(findings),
         laws=tabulate.laws(fit),
         law=fit.law,
         law_chosen=record_of(fit).law_chosen,
-        warranty=warranty and tabulate.labelled_lines(warranty.summary()),
+        warranty=warranty and warranty._lines(),
         reserve=warranty and _reserve(warranty),
         validation=validation and tabulate.validation(validation.to_frame()),
-        provenance=tabulate.provenance(study, command),
+        provenance=tabulate.provenance(findings, command),
     )
     page = re.sub(r"(?<=\d) (?=%|°C)", "\N{NO-BREAK SPACE}", page)
     # A file's name may hold bytes that are no text at all.

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayesage.inference.fit import Fit, record_of
-from bayesage.inference.sampler.versions import chain_statistics
-from bayesage.model.priors import is_variance
+from bayesage.inference.sampler.diagnostics import chain_statistics
+from bayesage.model.parameters import is_variance
 
 
 def mixing(fit: Fit) -> pd.DataFrame:

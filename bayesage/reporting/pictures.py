@@ -16,8 +16,8 @@ from bayesage.forecast.base import ensemble_of
 from bayesage.inference.fit import record_of
 from bayesage.plots import drivers, fitted, posterior
 from bayesage.reporting import figures
+from bayesage.reporting.findings import Findings
 from bayesage.reporting.sampler_checks import SHIFT_LIMIT
-from bayesage.reporting.study import Study
 
 if TYPE_CHECKING:
     from bayesage.decisions.warranty.cost import Warranty
@@ -53,30 +53,30 @@ def picture(draw: Callable[..., Any], size: tuple[float, float] = _SIZE, panel: 
     return Picture(source, int(96 * width), int(96 * height))
 
 
-def cell_pictures(study: Study) -> tuple[int, list[tuple[str, Picture]]]:
+def cell_pictures(findings: Findings) -> tuple[int, list[tuple[str, Picture]]]:
     """The number of columns, and each panel with its title."""
-    groups = fitted.panels(study.replicates.conditions)
+    groups = fitted.panels(findings.replicates.conditions)
     columns, size = fitted.panel_layout(len(groups))
     return columns, [(fitted.panel_title(one), picture(partial(fitted.plot_panel, one), size, True)) for one in groups]
 
 
-def pictures(study: Study, warranty: "Warranty | None", validation: "Validation | None") -> dict[str, Picture]:
-    fit, forecast, rows, ranking = study.fit, study.forecast, study.replicates.rows, study.influence.ranking
-    scope, tall = ensemble_of(fit).scope, posterior.rows_size(len(study.priors) + 1)
+def pictures(findings: Findings, warranty: "Warranty | None", validation: "Validation | None") -> dict[str, Picture]:
+    fit, forecast, rows, ranking = findings.fit, findings.forecast, findings.replicates.rows, findings.influence.ranking
+    scope, tall = ensemble_of(fit).scope, posterior.rows_size(len(findings.priors) + 1)
     plots: dict[str, Any] = {
         "fade": partial(figures.fade, forecast),
         "end_of_life": partial(figures.end_of_life, forecast),
         "knee": partial(figures.knee, forecast),
         "causes": scope.sees_storage and scope.sees_cycling and partial(figures.causes, forecast),
         "stresses": len(ranking) and partial(drivers.plot_stresses, ranking),
-        "uncertainty": partial(drivers.plot_sources, study.sources.shown, study.sources.label),
+        "uncertainty": partial(drivers.plot_sources, findings.sources.shown, findings.sources.label),
         "predictive": partial(fitted.plot_predictive, rows),
         "residuals": partial(fitted.plot_residuals, rows),
         "ranks": fit.convergence and partial(figures.ranks, fit),
         "energy": "energy" in record_of(fit).statistics and partial(figures.energy, fit),
-        "priors": partial(posterior.plot_priors, study.priors),
-        "sensitivity": partial(posterior.plot_sensitivity, figures.shifts_of(study), SHIFT_LIMIT),
-        "pair": len(study.pairs) and partial(figures.pair, fit),
+        "priors": partial(posterior.plot_priors, findings.priors),
+        "sensitivity": partial(posterior.plot_sensitivity, figures.shifts_of(findings), SHIFT_LIMIT),
+        "pair": len(findings.pairs) and partial(figures.pair, fit),
         "warranty": warranty and warranty.plot,
         "validation": validation and validation.plot,
     }

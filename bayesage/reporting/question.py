@@ -8,12 +8,12 @@ import numpy as np
 from bayesage.forecast.course import Course
 from bayesage.forecast.knee import Knee, earliest_loss
 from bayesage.forecast.model import Model
+from bayesage.forecast.paths.ensemble import Ensemble
 from bayesage.forecast.result import Forecast, checked_growth, checked_soh
 from bayesage.laws import Exposure, Law
 from bayesage.limits import check_years, checked_seed
-from bayesage.model.data.factors import factor_axes
-from bayesage.model.data.scope import Scope
-from bayesage.model.paths.ensemble import Ensemble
+from bayesage.prepare.factors import factor_axes
+from bayesage.prepare.scope import Scope
 from bayesage.usage.pattern import Remarks
 from bayesage.usage.use import Use
 

@@ -10,10 +10,11 @@ import pandas as pd
 from bayesage.files import write_text
 from bayesage.forecast.result import Forecast
 from bayesage.inference.fit import Fit
+from bayesage.remarks import labelled
 from bayesage.reporting.answer import SIMULATED, Answer, answer
 from bayesage.reporting.data_checks import validation_check
+from bayesage.reporting.findings import Findings
 from bayesage.reporting.page import render
-from bayesage.reporting.study import Study
 from bayesage.reporting.verdicts import Check, Verdict
 from bayesage.validation.holdout import Validation
 
@@ -29,17 +30,17 @@ class Report:
 
     warranty: "Warranty | None"
     validation: Validation | None
-    _study: Study
+    _findings: Findings
     _command: str
     _skipped: tuple[str, ...] = ()
 
     @property
     def fit(self) -> Fit:
-        return self._study.fit
+        return self._findings.fit
 
     @property
     def forecast(self) -> Forecast:
-        return self._study.forecast
+        return self._findings.forecast
 
     @property
     def verdict(self) -> Verdict:
@@ -57,17 +58,17 @@ class Report:
     def _remarks(self, kind: str) -> tuple[str, ...]:
         found = list(getattr(self.forecast, kind))
         for label, result in (("Warranty", self.warranty), ("Validation", self.validation)):
-            found += [f"{label}: {text}" for text in getattr(result, kind, ()) if text not in found]
+            found += [labelled(label, text) for text in getattr(result, kind, ()) if text not in found]
         return tuple(found)
 
     @cached_property
     def _checks(self) -> dict[str, list[Check]]:
-        return self._study.checks | {"validation": [validation_check(self.validation)] if self.validation else []}
+        return self._findings.checks | {"validation": [validation_check(self.validation)] if self.validation else []}
 
     @cached_property
     def _answer(self) -> Answer:
         checks = [check for group in self._checks.values() for check in group]
-        return answer(self._study, checks, self.forecast.warnings)
+        return answer(self._findings, checks, self.forecast.warnings)
 
     def to_frame(self) -> pd.DataFrame:
         """One row a check, with its ``verdict``, ``finding`` and ``remedy``."""
@@ -81,7 +82,7 @@ class Report:
     def summary(self) -> str:
         """The page's first screen, as text."""
         found = self._answer
-        lines = [SIMULATED, ""] * self._study.simulated + [found.headline, *found.details, f"Use: {found.use}", ""]
+        lines = [SIMULATED, ""] * self._findings.simulated + [found.headline, *found.details, f"Use: {found.use}", ""]
         lines += [f"Can you trust it? {found.trust} {found.record}", *(f"- {reason}" for reason in found.reasons), ""]
         lines += ["What does it rest on?", *(f"- {ground}" for ground in found.grounds), ""]
         lines.append(f"What would narrow it most? {found.narrowing}")
@@ -95,7 +96,7 @@ class Report:
             "notes": self.notes,
             "warnings": self.warnings,
         }
-        write_text(render(self._study, self._answer, self._checks, self._command, **parts), path)
+        write_text(render(self._findings, self._answer, self._checks, self._command, **parts), path)
 
     def __repr__(self) -> str:
         return self.summary()

@@ -18,11 +18,11 @@ from bayesage.files import atomic, check_output, write_csv
 from bayesage.forecast.knee import Knee
 from bayesage.inference import fitting
 from bayesage.inference.fit import Fit, record_of, with_command
-from bayesage.inference.loading import load
+from bayesage.inference.loading import load, opened
 from bayesage.inference.setup import read_for_fit, set_up
+from bayesage.reporting.findings import Findings
 from bayesage.reporting.question import Question
 from bayesage.reporting.result import Report
-from bayesage.reporting.study import Study
 from bayesage.tables import Checkups, ReadOptions, Source
 from bayesage.usage.use import Usage, flag, phases_from
 from bayesage.validation import holdout
@@ -53,11 +53,11 @@ def _files_read(use: Usage | None, question: Question, terms: TomlSource | None)
 
 
 def _studied(fit: Fit, question: Question, terms: TomlSource | None, validate: bool, command: str) -> Report:
-    study = Study(fit, question)
+    findings = Findings(fit, question)
     # Whatever cannot be answered is refused here, ahead of the slow parts.
-    study.forecast  # noqa: B018
+    findings.forecast  # noqa: B018
     priced = None if terms is None else warranty(fit, terms, knee=question.knee, seed=question.seed)
-    found = Report(warranty=priced, validation=None, _study=study, _command=command)
+    found = Report(warranty=priced, validation=None, _findings=findings, _command=command)
     try:
         return (
             replace(found, validation=holdout.validate(fit, eol=question.eol, seed=question.seed))
@@ -109,8 +109,9 @@ def report(
 
 def _rehearse(checkups: Checkups, factors: Sequence[str], options: Mapping[str, Any], *questions: Question) -> None:
     """Put the questions to the scope that the fit will have, so that a bad one costs no fit."""
-    of_model: dict[str, Any] = {name: options.get(name) for name in ("law", "priors", "prior_from")}
-    specification = set_up(checkups, factors=factors, **of_model).specification
+    of_model: dict[str, Any] = {name: options.get(name) for name in ("law", "priors")}
+    lender = opened(options.get("prior_from"))
+    specification = set_up(checkups, factors=factors, prior_from=lender, **of_model).specification
     law, scope = specification.law, specification.layout.design.scope
     for question in questions:
         question.check_against(law, replace(scope, assumed=(*scope.assumed, *specification.assumed)))

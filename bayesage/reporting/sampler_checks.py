@@ -4,7 +4,7 @@ import pandas as pd
 
 from bayesage.inference.fit import Fit, record_of
 from bayesage.inference.sampler.convergence import MAX_CUT_SHORT_SHARE, MAX_DIVERGENT_SHARE, MAX_R_HAT, MIN_ESS
-from bayesage.inference.sampler.versions import energy_fraction
+from bayesage.inference.sampler.diagnostics import energy_fraction
 from bayesage.reporting.verdicts import Check, graded
 from bayesage.reporting.words import listed
 

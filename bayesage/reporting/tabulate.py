@@ -13,8 +13,8 @@ from bayesage.forecast.duty import UNIT_WORDS
 from bayesage.forecast.life import percent
 from bayesage.forecast.tested import tested_range
 from bayesage.inference.fit import Fit, record_of
+from bayesage.reporting.findings import Findings
 from bayesage.reporting.influence import STRESS_WORDS
-from bayesage.reporting.study import Study
 from bayesage.reporting.words import duration, rounded, share
 from bayesage.units import DAYS_PER_YEAR
 
@@ -62,21 +62,21 @@ def _band(low: float, high: float) -> str:
     return f"{rounded(low)} to {rounded(high)}"
 
 
-def data_facts(study: Study) -> dict[str, str]:
-    data, scope = study.fit.data, ensemble_of(study.fit).scope
+def data_facts(findings: Findings) -> dict[str, str]:
+    data, scope = findings.fit.data, ensemble_of(findings.fit).scope
     facts = {
-        "Source": record_of(study.fit).source,
+        "Source": record_of(findings.fit).source,
         "Cells": f"{data['cell'].nunique():,}",
         "Check-ups": f"{len(data):,}",
     }
-    facts["Conditions"] = f"{len(study.replicates.conditions):,}"
+    facts["Conditions"] = f"{len(findings.replicates.conditions):,}"
     if scope.sees_storage:
         facts["Longest test"] = f"{rounded(scope.max_days)} days"
     if scope.sees_cycling:
         facts["Most cycling"] = f"{rounded(scope.max_cycling)} {UNIT_WORDS[scope.cycle_unit]}"
     if scope.capacity_ah:
         facts["Capacity when new"] = f"{scope.capacity_ah:.4g} Ah"
-    return facts | {"State of health": f"{data['soh'].min():.3f} to {data['soh'].max():.3f}", "Law": study.fit.law}
+    return facts | {"State of health": f"{data['soh'].min():.3f} to {data['soh'].max():.3f}", "Law": findings.fit.law}
 
 
 def tested_stresses(fit: Fit) -> Table:
@@ -89,8 +89,8 @@ def tested_stresses(fit: Fit) -> Table:
     return table(("Stress", "Tested", "Its effect"), rows)
 
 
-def by_age(study: Study) -> Table:
-    forecast, frame, life = study.forecast, study.forecast.to_frame(), study.forecast.eol()
+def by_age(findings: Findings) -> Table:
+    forecast, frame, life = findings.forecast, findings.forecast.to_frame(), findings.forecast.eol()
     horizon, rows = forecast.horizon_years, []
     round_ages = [age for age in (1, 2, 3, 5, 8, 10, 15, 20, 25, 30, 50) if age < horizon][-7:]
     for years in [*(round_ages if horizon > 3 else horizon * np.arange(1, 5) / 5), horizon]:
@@ -103,9 +103,9 @@ def by_age(study: Study) -> Table:
     return table(("Age", "Median SOH", "90 % band", "At end of life", "Past a knee"), rows)
 
 
-def ranking(study: Study) -> Table:
+def ranking(findings: Findings) -> Table:
     rows = []
-    for row in study.influence.ranking.to_dict("records"):
+    for row in findings.influence.ranking.to_dict("records"):
         loss = f"{100 * row['q50']:.1f} ({100 * row['q05']:.1f} to {100 * row['q95']:.1f})"
         rows.append(
             (row["stress"], f"{_text(row['gentlest'])} → {_text(row['harshest'])}", loss, percent(row["first"]))
@@ -113,8 +113,8 @@ def ranking(study: Study) -> Table:
     return table(("Stress", "Gentlest → harshest", "Extra loss (90 % band)", "Chance it is first"), rows)
 
 
-def sources(study: Study) -> Table:
-    found, rows = study.sources, []
+def sources(findings: Findings) -> Table:
+    found, rows = findings.sources, []
     for row in found.table.to_dict("records"):
         low, high = (
             rounded(end) if end < found.limit else f"over {rounded(found.limit)}" for end in (row["q05"], row["q95"])
@@ -123,8 +123,8 @@ def sources(study: Study) -> Table:
     return table(("Source", "Band so far", "Without it, narrower by"), rows)
 
 
-def coefficients(study: Study) -> Table:
-    frame, mixing, rows = study.fit.to_frame(), study.mixing.to_dict("index"), []
+def coefficients(findings: Findings) -> Table:
+    frame, mixing, rows = findings.fit.to_frame(), findings.mixing.to_dict("index"), []
     for name, row in frame.to_dict("index").items():
         mixed = (f"{mixing[name]['r_hat']:.3f}", mixing[name]["ess_bulk"]) if name in mixing else ("–", "–")
         rows.append((name, row["q50"], _band(row["q05"], row["q95"]), row["prior"] or "–", *mixed))
@@ -140,18 +140,12 @@ def laws(fit: Fit) -> Table:
     return table(("Law", "Held out", "Check-ups", "Score against the best", "Chosen"), rows)
 
 
-def labelled_lines(summary: str) -> dict[str, str]:
-    """The labelled lines with which a result's summary opens, less the name of the model."""
-    lines = (line.partition(":") for line in summary.split("\n\n")[0].splitlines())
-    return {label: text.strip() for label, _, text in lines if label != "Model"}
-
-
-def provenance(study: Study, command: str) -> dict[str, str]:
-    record, question = record_of(study.fit), study.question
+def provenance(findings: Findings, command: str) -> dict[str, str]:
+    record, question = record_of(findings.fit), findings.question
     chains, draws = next(iter(record.z.values())).shape
     asked = {name: value for name, value in vars(question).items() if name != "phases" and value not in (None, {})}
     facts = {"Data": record.source, "SHA-256 of the table as understood": record.data_sha256}
-    facts["Fit"] = f"law {study.fit.law}, method {record.method}, {chains} × {draws:,} draws, seed {record.seed}"
+    facts["Fit"] = f"law {findings.fit.law}, method {record.method}, {chains} × {draws:,} draws, seed {record.seed}"
     facts["Priors"] = str(record.learnt or "those of the first release, set by hand")
     facts["Command"] = record.command or "none; the fit was made in Python"
     if command and command != record.command:

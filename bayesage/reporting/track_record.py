@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import pandas as pd
 
-from bayesage.model.data.scope import Kind
-from bayesage.model.learnt import LearntPriors
+from bayesage.prepare.scope import Kind
+from bayesage.priors.learnt import LearntPriors
 from bayesage.reporting.verdicts import Verdict, graded
 from bayesage.reporting.words import share
 

@@ -7,7 +7,7 @@ import numpy as np
 from bayesage.forecast.duty import UNIT_WORDS
 from bayesage.forecast.life import spoken_years
 from bayesage.forecast.result import Forecast
-from bayesage.model.data.scope import Scope
+from bayesage.prepare.scope import Scope
 from bayesage.units import DAYS_PER_YEAR
 
 

@@ -51,9 +51,15 @@ class Reading:
     # The entries of `where` and `columns` that some table has answered.
     answered: set[str] = field(default_factory=set)
     doubts: dict[str, None] = field(default_factory=dict)
+    # The notes that only list columns which were not read.
+    of_unused: set[str] = field(default_factory=set)
 
     def note(self, text: str) -> None:
         self.said[text] = None
+
+    def note_unused(self, headers: Any) -> None:
+        self.note(text := f"Not used: {names(headers, 12)}.")
+        self.of_unused.add(text)
 
     def told_unit(self, name: str) -> str | None:
         """The unit that the user gave for one of our names."""
@@ -66,6 +72,10 @@ class Reading:
     @property
     def notes(self) -> tuple[str, ...]:
         return _first_of(list(self.said), "notes")
+
+    @property
+    def notes_on_used_columns(self) -> tuple[str, ...]:
+        return tuple(note for note in self.notes if note not in self.of_unused)
 
     @property
     def warnings(self) -> tuple[str, ...]:

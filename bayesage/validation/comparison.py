@@ -16,7 +16,7 @@ from bayesage.inference.fit import Fit, record_of
 from bayesage.inference.record import LogScore
 from bayesage.inference.setup import DEFAULT_LAWS, set_up
 from bayesage.laws import Law, all_laws, get_law
-from bayesage.model.likelihood import Likelihood
+from bayesage.model.bound import Likelihood
 from bayesage.parallel import run_all
 from bayesage.tables import Checkups, ReadOptions, Source
 from bayesage.units import CYCLE_CLOCKS

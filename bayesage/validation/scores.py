@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from bayesage.forecast.base import ensemble_of
+from bayesage.forecast.paths.batches import continue_cells, on_model_clocks
+from bayesage.forecast.paths.ensemble import FITTED
 from bayesage.inference.fit import Fit
-from bayesage.model.paths.ensemble import FITTED
-from bayesage.model.paths.timelines import continue_cells, on_model_clocks
 from bayesage.units import CLOCKS, QUANTILES
 
 LEVELS = np.array(list(QUANTILES.values()))

@@ -9,20 +9,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 from threadpoolctl import threadpool_limits
 
+from bayesage.forecast.paths.conditioning import Readings
+from bayesage.forecast.paths.ensemble import Ensemble
 from bayesage.inference.assembly import ensemble_from
 from bayesage.inference.density import Density
+from bayesage.inference.draws import Completion
 from bayesage.inference.posterior import by_mcmc
 from bayesage.inference.setup import set_up
-from bayesage.model.data.design import Design
-from bayesage.model.draws import Completion
-from bayesage.model.given_priors import escaped
-from bayesage.model.likelihood import Likelihood
-from bayesage.model.paths.conditioning import Readings
-from bayesage.model.paths.ensemble import Ensemble
+from bayesage.libraries import import_pymc
+from bayesage.model.bound import Likelihood
+from bayesage.model.likelihood import Observed
+from bayesage.model.pymc_model import pymc_model
+from bayesage.prepare.design import Design
+from bayesage.priors.given import escaped
 from bayesage.tables import read_checkups
+
+pm = import_pymc()
 
 _PATHS = 400
 
@@ -46,18 +50,22 @@ def calibration_ranks(pilot: pd.DataFrame, runs: int, *, seed: int = 0, **sampli
     specification = set_up(read_checkups(pilot), law="power").specification
     completion = Completion(Likelihood(specification))
     density = Density(completion.likelihood)
-    design, rows = specification.layout.design, []
+    design, pilots, rows = specification.layout.design, completion.likelihood.observed, []
     shown = design.used.copy()
     shown[0], shown[-1, 2 * shown.shape[1] // 3 :] = False, False
-    drawn = pm.sample_prior_predictive(runs, model=density.model, random_seed=seed)
+    drawn = pm.sample_prior_predictive(runs, model=pymc_model(completion.likelihood), random_seed=seed)
     with threadpool_limits(1):
         for run in range(runs):
-            soh, *knees = (drawn.prior_predictive[v.name].to_numpy()[0, run] for v in density.model.observed_RVs)
-            observed = (np.where(shown.ravel(), soh, np.nan), *knees)
+            simulated = {name: values.to_numpy()[0, run] for name, values in drawn.prior_predictive.data_vars.items()}
+            soh, steepness = simulated["soh"], pilots.log_steepness.copy()
+            steepness[steepness != 0] = simulated.get("log_steepness", 0.0)
+            observed = Observed(
+                np.where(shown.ravel(), soh, np.nan), simulated.get("log_onset", pilots.log_onset), steepness
+            )
             posterior = by_mcmc(density, completion, observed, seed=run, **sampling)
             truth = [drawn.prior[escaped(name)].to_numpy()[0, run] for name in specification.free]
             ranks = (specification.values(posterior.z) < truth).mean(axis=(0, 1))
-            ensemble = ensemble_from(completion, posterior, observed[0], run)[0]
+            ensemble = ensemble_from(completion, posterior, observed.soh, run)[0]
             below = _last_readings_ranks(ensemble, design, soh.reshape(shown.shape), shown, run)
             row = dict(zip(specification.free, ranks, strict=True))
             rows.append(row | {"new cell": below[0], "own future": below[-1]})

@@ -39,17 +39,27 @@ def main_clock(frame: pd.DataFrame) -> str:
     return max(running, key=lambda name: running[name])
 
 
+def _conditions(frame: pd.DataFrame) -> pd.Series:
+    """A number for each cell, which the cells that end at one stress share."""
+    last, stresses = frame.groupby("cell").last(), [name for name in STRESSES if name in frame]
+    return last.groupby(stresses).ngroup() if stresses else pd.Series(0, last.index)
+
+
+def share_of_test(frame: pd.DataFrame) -> pd.Series:
+    """Each row's age over the typical length of the tests at its condition. A share of the cell's own test would give
+    away how long it lasts."""
+    age = frame[main_clock(frame)]
+    typical = age.groupby(frame["cell"]).last().groupby(_conditions(frame)).transform("median")
+    return age / frame["cell"].map(typical)
+
+
 def splits_of(frame: pd.DataFrame, tasks: list[str], eol: float, seed: int) -> tuple[list[Split], dict[str, str]]:
     """The splits for those tasks, and why each of the others cannot be run on this table."""
     random, clock, cell = np.random.default_rng(seed), main_clock(frame), frame["cell"]
-    stresses = [name for name in STRESSES if name in frame]
-    last = frame.groupby("cell").last()
-    condition = last.groupby(stresses).ngroup() if stresses else pd.Series(0, last.index)
-    # Cutting at a share of a cell's own test would give away how long it lasts.
-    share = frame[clock] / cell.map(last[clock].groupby(condition).transform("median"))
+    condition, share = _conditions(frame), share_of_test(frame)
     aged = (cell.duplicated() | ~cell.duplicated(keep=False)) & (frame[clock] > 0)
 
-    held = cell.isin(random.choice(last.index, len(last) // 3, replace=False))
+    held = cell.isin(random.choice(condition.index, len(condition) // 3, replace=False))
     unseen = cell.map(condition).isin(random.choice(condition.unique(), condition.nunique() // 4, replace=False))
     picked = aged & (random.random(len(frame)) < 0.15)
     later = Question("update", frame[held & (share > 1 / 3) & cell.duplicated()], frame[held & (share <= 1 / 3)])

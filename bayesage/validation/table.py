@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from bayesage.terminal import table_text
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Scored:
@@ -15,5 +17,5 @@ class Scored:
         return self._frame.copy()
 
     def __repr__(self) -> str:
-        table = self._frame.to_string(index=False, float_format="{:.2f}".format, na_rep="")
+        table = table_text(self._frame, index=False, float_format="{:.2f}".format, na_rep="")
         return "\n".join([table, *(f"warning: {warning}" for warning in self.warnings)])

@@ -91,7 +91,7 @@ def test_a_curve_from_a_data_sheet_needs_a_free_exponent():
         (FULL | {"dod": 0.5}, "cycles is missing"),
         ({"cycles": 3000, "days": 10}, "250 days"),
         ({"cycles": 3000, "soc_mean": 0.9, "dod": 0.5}, "dod is 0.5"),
-        ({"cycle": 3000}, "cycle is not a known key"),
+        ({"cycle": 3000}, "'cycle' is not a known key"),
     ],
 )
 def test_a_bad_statement_is_named(statement, message):
@@ -128,4 +128,6 @@ def test_a_data_sheet_narrows_the_generic_card_and_leaves_storage_to_the_prior(r
     assert lives[0]["q50"] == pytest.approx(2000, rel=0.15)
     assert lives[0]["q50"] / lives[0]["q05"] < 0.7 * lives[1]["q50"] / lives[1]["q05"]
     assert narrowed.to_dict()["blind_spot"]["ageing"] == "storage"
+    ends = [card.forecast(years=2, draws=1000, **use | {"efc_per_day": n}).paths[:, -1] for n in (0.1, 0.5, 1, 2)]
+    assert (np.diff(np.quantile(ends, [0.05, 0.5, 0.95], axis=1)) <= 0).all(), "more cycles never give more health"
     assert "give lfp, nmc" in run("calibrate", "--chemistry", "lead", "--cycles", 9, "--out", tmp_path / "x.toml").err

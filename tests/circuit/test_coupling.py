@@ -9,10 +9,10 @@ from known_circuit import CAPACITY_AH, TWO_PAIRS, ocv, r0
 
 import bayesage
 from bayesage.forecast.model import Model
+from bayesage.forecast.paths.ensemble import Ensemble
 from bayesage.laws import Law, Loss
 from bayesage.laws.priors import Fixed
-from bayesage.model.data.scope import Scope
-from bayesage.model.paths.ensemble import Ensemble
+from bayesage.prepare.scope import Scope
 from bayesage.units import STRESSES
 
 DAYS, GROWTH_A_DAY = 120, 0.008

@@ -81,7 +81,7 @@ def test_equal_routes_tie_and_a_stranded_one_never_wins(run, edited, tmp_path):
     ("old", "new", "message"),
     [
         ("[210]", "[330]", r"\[\[route\]\] 4: stops_km.*230 km"),
-        ("mass_kg", "weight_kg", "vehicle.weight_kg is not a known key"),
+        ("mass_kg", "weight_kg", "vehicle.'weight_kg' is not a known key"),
         ("cells = 4800", "cells = 96", "on every route"),
         ("stay_days = 2", "stay_days = 9", "no time at home"),
         ("speed_kmh = 100", "", "either speed_kmh or speed_file"),

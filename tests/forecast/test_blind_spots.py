@@ -56,12 +56,12 @@ def test_cycling_that_was_never_tested_has_the_defaults_of_the_generic_card():
         assert not any("typical of the tests" in note for note in notes)
 
 
-def test_the_time_that_the_tests_took_is_not_counted_twice():
+def test_a_card_that_knows_only_cycling_adds_calendar_ageing_for_the_days_that_are_given():
     card, query = bayesage.card("geslin-nca"), pd.DataFrame({"cell": "new", "efc": [300.0]})
     untimed, as_fast, slow = (
         card.predict(rows, point=True).soh[0] for rows in (query, query.assign(days=20), query.assign(days=1000))
     )
-    assert as_fast == approx(untimed) and slow < untimed - 0.01
+    assert untimed - 0.015 < as_fast < untimed and slow < as_fast - 0.03
 
 
 @pytest.mark.thorough

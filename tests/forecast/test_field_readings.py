@@ -69,4 +69,6 @@ def test_a_fleet_shows_the_noise_of_a_history_that_is_too_short_to_show_its_own(
 
 def test_the_real_leaf_has_a_band_as_wide_as_its_jumps(real_data):
     unit = rank_fleet("lg-m50", real_data / "corpus" / "leaf_one_car.csv").to_frame().iloc[0]
-    assert unit.odd_readings > 0 and unit.soh_q05 < unit.last_soh < unit.soh_q95 < unit.soh_q05 + 0.08
+    lately = pd.read_csv(real_data / "corpus" / "leaf_one_car.csv").soh.tail(3).mean()
+    assert unit.odd_readings > 0 and unit.soh_q05 < lately < unit.soh_q95
+    assert 0.01 < unit.soh_q95 - unit.soh_q05 < 0.08

@@ -9,7 +9,8 @@ from pytest import approx
 from toy_models import TOY, central, losses, profile, toy
 
 from bayesage import InputError, Use
-from bayesage.forecast.expose import age_grid, expose
+from bayesage.forecast.expose import expose
+from bayesage.forecast.grid import age_grid
 from bayesage.laws import Loss
 
 STORED = {"temperature_c": 25, "soc_mean": 0.5}
@@ -101,7 +102,7 @@ def test_the_models_warnings_follow_it():
 
 def test_decisions_see_the_exposure_of_the_forecast():
     model, use = toy(), Use(efc_per_day=1, temperature_c=20, km_per_efc=300)
-    exposed = expose(model, use, age_grid(3652.5), duty=2, warmer_c=10)
+    exposed = expose(model, use, age_grid(3652.5, 241), duty=2, warmer_c=10)
     soh = model._ensemble.point().paths(exposed.exposure).soh
     assert soh[0, 0, -1] == approx(central(efc_per_day=2, temperature_c=30).soh)
     assert exposed.km[-1] == approx(600 * 3652.5)

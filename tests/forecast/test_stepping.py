@@ -64,7 +64,7 @@ def test_the_marginal_cost_of_a_cycle_matches_finite_differences(model):
         return stepper.step(aged, days=1.0, efc=use[0], dod=use[1], temperature_c=use[2]).soh.mean()
 
     use = jnp.array([1.0, 0.7, 30.0])
-    differences = [float(soh(use + nudge) - soh(use - nudge)) / 2e-3 for nudge in 1e-3 * np.eye(3)]
+    differences = [float(soh(use + nudge) - soh(use - nudge)) / 2e-5 for nudge in 1e-5 * np.eye(3)]
     assert np.asarray(jax.jit(jax.grad(soh))(use)) == approx(differences, rel=1e-4)
     assert differences[0] < 0 and differences[2] < 0
 

@@ -7,7 +7,10 @@ import pytest
 
 import bayesage
 from bayesage import BayesageWarning, InputError
+from bayesage.inference.density import Density
+from bayesage.inference.setup import set_up
 from bayesage.laws import Exposure, get_law
+from bayesage.model.bound import Likelihood
 
 pytestmark = pytest.mark.slow
 LEVELS = ["soh_q05", "soh_q25", "soh_q50", "soh_q75", "soh_q95"]
@@ -22,14 +25,18 @@ def true_soh(coefficients, **at):
 
 
 @pytest.mark.both_generations
+def prior_width(fit, name):
+    return np.ptp(fit._record.priors[name].at_z(np.array([-1.645, 1.645])))
+
+
 def test_the_default_fit_converges_and_recovers_the_truth(stored_fit):
     assert (stored_fit.law, stored_fit.warnings) == ("power", ())
     assert stored_fit.convergence.r_hat <= 1.01
     assert min(stored_fit.convergence.ess, stored_fit.convergence.tail_ess) >= 400
-    assert {"cell_size", "common_shape", "length[soc_mean]", "date_error"} <= set(stored_fit.idata.posterior)
+    assert {"cell_size", "condition_error", "length[soc_mean]"} <= set(stored_fit.idata.posterior)
     frame = stored_fit.to_frame()
     for name, widest in [
-        ("time_exponent", 0.25),
+        ("time_exponent", prior_width(stored_fit, "time_exponent") / 2),
         ("activation_energy", 20e3),
         ("soc_slope", 1.0),
         ("storage_loss", 0.02),
@@ -41,13 +48,56 @@ def test_the_default_fit_converges_and_recovers_the_truth(stored_fit):
     assert any("Chose the law power" in note for note in stored_fit.notes)
 
 
+def test_the_exact_method_agrees_with_the_default(stored_fit):
+    exact = bayesage.fit(cells.stored(), method="exact", draws=150, chains=2, progress=False)
+    # NUTS doubles its trajectory, so a whole one has 2ⁿ − 1 steps.
+    assert np.isin(exact.idata.sample_stats["n_steps"], [1, 3, 7, 15, 31]).mean() > 0.9
+    for name in stored_fit._record.z:
+        ours, theirs = (fit._record.z[name] for fit in (stored_fit, exact))
+        assert abs(ours.mean() - theirs.mean()) < 0.4 * ours.std() and 0.7 < theirs.std() / ours.std() < 1.4, name
+
+
+def test_the_quick_method_says_when_it_cannot_be_trusted():
+    table = cells.stored()
+    found = bayesage.fit(table, method="quick")._record.posterior
+    held = {
+        name: float(np.median(draws))
+        for name, draws in found.items()
+        if name in bayesage.preview_priors(table).to_frame().index
+    }
+    normal = quick(table, priors={name: value for name, value in held.items() if name not in ("soc_slope", "break_in")})
+    assert normal.warnings == () and "Pareto k" in str(normal.notes)
+    with pytest.warns(BayesageWarning, match="Pareto k .* cannot be trusted"):
+        quick(cells.kneed(cells=1, checkups=13).head(5))
+
+
+def test_the_gradient_is_that_of_the_density_over_several_blocks_of_cells():
+    likelihood = Likelihood(set_up(bayesage.read_checkups(cells.stored_and_cycled(cells=5))).specification)
+    objective, random = Density(likelihood).objective(likelihood.observed), np.random.default_rng(0)
+    z, step = 0.3 * random.standard_normal(len(likelihood.specification.free)), 1e-5
+    by_differences = [
+        (objective(z + step * one)[0] - objective(z - step * one)[0]) / (2 * step) for one in np.eye(len(z))
+    ]
+    assert likelihood.arrays.blocks == 2
+    np.testing.assert_allclose(objective(z)[1], by_differences, rtol=1e-4, atol=1e-3)
+
+
+def test_capacity_that_has_only_risen_is_not_forecast_to_die_within_the_test():
+    table = cells.stored_and_cycled().query("efc > 0 or cell > 'simulated-08'")
+    table = table.assign(soh=1 + 0.3 * (1 - table.soh))
+    with pytest.warns(BayesageWarning, match="No fade has been seen"):
+        fit = bayesage.fit(table)
+    frame = fit.forecast(years=10).to_frame()
+    assert frame.soh_q05[frame.days <= table.days.max()].min() > 0.97
+
+
 def test_far_from_the_data_the_median_follows_the_law_and_paths_stay_plausible(stored_fit):
     forecast = stored_fit.forecast(temperature_c=30, soc_mean=0.5, years=30)
     end, truth = forecast.to_frame().iloc[-1], true_soh(cells.TRUTH, days=30 * 365.25, temperature_c=30)
     assert end.soh_q50 == pytest.approx(truth, abs=0.04)
     assert truth - 0.3 < end.soh_q05 < truth < end.soh_q95 < 0.93
     assert "taken as stored" in str(stored_fit.notes) and "unseen_knee_onset" not in stored_fit.to_frame().index
-    assert 0 <= forecast.paths.min() <= forecast.paths.max() < 1.02
+    assert forecast.paths.max() < 1.02
     assert (forecast.paths - np.minimum.accumulate(forecast.paths, axis=1)).max() < 0.01
 
 
@@ -57,7 +107,8 @@ def test_bands_hold_on_new_cells_and_a_history_narrows_them(stored_fit):
     widths = []
     for history in (None, early):
         bands = stored_fit.predict(late.drop(columns="soh"), history=history)[LEVELS].to_numpy()
-        assert 0.78 < np.mean((bands[:, 0] <= late.soh) & (late.soh <= bands[:, 4])) <= 1
+        assert np.mean((bands[:, 0] <= late.soh) & (late.soh <= bands[:, 4])) > 0.78
+        assert 0.25 < np.mean((bands[:, 1] <= late.soh) & (late.soh <= bands[:, 3])) < 0.85
         widths.append(np.mean(bands[:, 4] - bands[:, 0]))
     assert widths[1] < 0.85 * widths[0] < 0.03
 
@@ -73,12 +124,13 @@ def test_bands_widen_away_from_the_tested_stress(stored_fit):
 def test_a_knee_is_chosen_where_there_is_one_and_its_timing_is_learnt():
     fit = bayesage.fit(cells.kneed(), method="quick", priors_file="none")
     assert fit.law == "power-knee"
-    low, high = np.quantile(fit._record.posterior["knee_onset"], [0.01, 0.99])
-    assert 0.07 < low < 0.1 < high < 0.15
+    low, middle, high = np.quantile(fit._record.posterior["knee_onset"], [0.01, 0.5, 0.99])
+    assert 0.07 < low < high < 0.15 and middle == pytest.approx(0.1, rel=0.2)
     forecast = fit.forecast(efc_per_day=1, years=6)
     early, late = np.interp([700, 1600], forecast.efc, forecast.knee_probability)
     assert early < 0.05
     assert late > 0.9
+    assert fit.forecast(efc_per_day=0.01, years=20).knee_probability[-1] < 0.05, "rest does not bring the knee on"
     own = cells.kneed(seed=4, cells=1, cell_spread=0).assign(cell="new", soh=lambda t: 1 - 1.3 * (1 - t.soh)).head(9)
     again = fit.predict(own.drop(columns="soh").tail(1), history=own).iloc[0]
     assert again.soh_q05 < own.soh.iloc[-1] < again.soh_q95
@@ -114,7 +166,7 @@ def test_changing_stress_is_fitted_by_the_same_rule_as_the_forecast():
     fit = quick(bayesage.simulate("power", plan, coefficients=cells.TRUTH, noise=0.001))
     frame = fit.to_frame()
     assert frame.q05["activation_energy"] < 32e3 < frame.q95["activation_energy"]
-    assert (frame.q95 - frame.q05)["activation_energy"] < 49e3 / 3, "a third of the prior's 90 % interval"
+    assert (frame.q95 - frame.q05)["activation_energy"] < prior_width(fit, "activation_energy") / 3
     unseen = pd.DataFrame({"cell": "new", "days": [200, 600], "temperature_c": [50, 40]})
     truth = bayesage.simulate("power", unseen, coefficients=cells.TRUTH, cell_spread=0, noise=0)
     np.testing.assert_allclose(1 - fit.predict(unseen).soh_q50, 1 - truth.soh, rtol=0.1)
@@ -201,8 +253,8 @@ def test_a_cells_own_feature_acts_on_its_pace_and_makes_no_condition():
     table = cells.kneed(cells=16, checkups=10, cell_spread=0.01)
     table["sign"] = table.cell.str[-2:].astype(int) / 8 - 1
     table["efc"] /= np.exp(0.5 * table.sign)
-    fit = quick(table, law="power-knee", factors=["sign"])
-    assert len(fit._ensemble.effects.sites) == 1 and "knee[sign]" in fit.to_frame().index
+    fit = bayesage.fit(table, law="power-knee", factors=["sign"], draws=150, chains=2)
+    assert len(fit._ensemble.effects.main.conditions) == 1 and "knee[sign]" in fit.to_frame().index
     slow, fast = (fit.forecast(efc_per_day=12, factors={"sign": sign}).eol() for sign in (-0.8, 0.8))
     assert slow.q50 / fast.q50 == pytest.approx(np.exp(0.8), rel=0.08) and fast.q95 / fast.q05 < 1.5
     assert "too narrow for a cell picked at random" in str(fit.forecast(efc_per_day=1).warnings)

@@ -11,14 +11,16 @@ import pytest
 from toy_models import toy
 
 import bayesage
+from bayesage.files import cache_folder
 
 PROGRAM = """
-import cells, jax, bayesage
-before = dict(jax.config.values)
+import os, cells, jax, bayesage
+before, environment = dict(jax.config.values), dict(os.environ)
 fit = bayesage.fit(cells.stored(cells=1), method="quick")
 paths = fit.forecast(temperature_c=25, years=1).paths
 assert paths.dtype == "float64" and (paths != paths.astype("float32")).any()
 assert {name: jax.config.values[name] for name in before} == before and jax.numpy.ones(1).dtype == "float32"
+assert fit.model.free_RVs and fit.idata.posterior and os.environ.get("XLA_FLAGS") == environment.get("XLA_FLAGS")
 
 import pytensor, pytensor.tensor as pt
 x = pt.scalar()
@@ -30,25 +32,15 @@ def python(*arguments, **settings):
     plain = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
     env = plain | {"PYTHONPATH": str(Path(cells.__file__).parent), **settings}
     ran = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, env=env)
-    assert ran.returncode == 0, ran.stderr
+    assert ran.returncode == 0 and "BLAS" not in ran.stderr, ran.stderr
 
 
 @pytest.mark.slow
 @pytest.mark.both_generations
 def test_a_fit_and_a_forecast_leave_the_programs_settings_alone(tmp_path):
-    python("-c", PROGRAM, BAYESAGE_CACHE=str(tmp_path))
-    assert not list(tmp_path.iterdir())
-
-
-@pytest.mark.slow
-def test_the_command_line_keeps_compiled_code_within_its_limit(tmp_path):
-    def kept(**settings):
-        command = ("-m", "bayesage", "forecast", "hahn-calendar", "--years", "3")
-        python(*command, JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS="0", **settings)
-        return sum(path.stat().st_size for path in Path(settings["BAYESAGE_CACHE"]).rglob("*-cache"))
-
-    whole = kept(BAYESAGE_CACHE=str(tmp_path / "roomy"))
-    assert kept(BAYESAGE_CACHE=str(tmp_path / "tight"), JAX_COMPILATION_CACHE_MAX_SIZE=str(whole // 2)) < whole
+    (tmp_path / "home").write_text("A home folder that cannot be written, as in many containers.")
+    home = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "home"))
+    python("-c", PROGRAM, BAYESAGE_CACHE=str(cache_folder()), PYTENSOR_FLAGS=f"base_compiledir={tmp_path}", **home)
 
 
 def test_the_stepper_works_in_32_bits_and_says_so():

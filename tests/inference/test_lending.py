@@ -11,8 +11,8 @@ import pytest
 from pytest import approx
 
 import bayesage
+from bayesage.forecast.paths.batches import continue_cells, on_model_clocks
 from bayesage.inference.setup import set_up
-from bayesage.model.paths.timelines import continue_cells, on_model_clocks
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayesage.BayesageWarning")]
 FEW = cells.stored(seed=3, cells=3).query("temperature_c == 40 and soc_mean > 0.5 and days < 300")
@@ -33,10 +33,10 @@ def test_the_prior_keeps_the_lenders_correlations(stored_fit):
 
 def test_the_fitted_error_is_kept_the_difference_is_learnt_and_both_are_saved(stored_fit, tmp_path):
     # The law has no term for a lender that is this much off at one condition, so only its fitted error can hold it.
-    effects, odd = stored_fit._ensemble.effects, {"temperature_c": 25, "soc_mean": 0.2}
+    effects, odd = stored_fit._ensemble.effects.main, {"temperature_c": 25, "soc_mean": 0.2}
     local = effects.local.copy()
-    local[:, np.argmin(effects.sites[:, :2].sum(axis=1)), 0] += 0.5
-    lender = cells.with_effects(stored_fit, local=local)
+    local[:, np.argmin(effects.conditions[:, :2].sum(axis=1)), 0] += 0.5
+    lender = cells.with_main_error(stored_fit, local=local)
     assert median_loss(lender, **odd) > 1.3 * median_loss(stored_fit, **odd)
 
     bayesage.fit(FASTER, prior_from=lender, method="quick").save(tmp_path / "fit.nc")

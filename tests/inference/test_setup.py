@@ -5,9 +5,9 @@ import pytest
 
 import bayesage
 from bayesage import InputError
-from bayesage.model.data.confounding import confounding_warnings
-from bayesage.model.data.design import design_of, scope_of
-from bayesage.model.data.readings import evenly, spikes
+from bayesage.prepare.confounding import confounding_warnings
+from bayesage.prepare.design import design_of, scope_of
+from bayesage.prepare.readings import evenly, spikes
 
 
 def design(table, clocks=("days", "efc")):

@@ -44,7 +44,7 @@ def test_newer_altered_and_foreign_files_are_refused(stored_file, tmp_path):
 
     for change, message in [
         (lambda file: file.attrs.modify("format_version", 99), "Upgrade bayesage"),
-        (lambda file: file["effects/warp"].__setitem__(0, 9.0), "damaged"),
+        (lambda file: file["effects/error0_warp"].__setitem__(0, 9.0), "damaged"),
         (lambda file: file.attrs.__delitem__("format"), "not a fit"),
     ]:
         with pytest.raises(InputError, match=message):
@@ -64,7 +64,7 @@ def test_any_damage_gives_the_same_fit_or_our_error(stored_fit, stored_file, whe
     except InputError as error:
         assert "damaged.nc" in str(error)
     else:
-        assert np.array_equal(loaded._ensemble.effects.local, stored_fit._ensemble.effects.local)
+        assert np.array_equal(loaded._ensemble.effects.main.local, stored_fit._ensemble.effects.main.local)
 
 
 @pytest.mark.parametrize(
@@ -115,6 +115,6 @@ def test_arviz_can_compare_and_check_it(stored_file):
     soh = opened.observed_data["soh"].to_numpy()
     before, after = (opened[group]["soh"].to_numpy()[0] for group in ("prior_predictive", "posterior_predictive"))
     low, high = np.quantile(after, [0.05, 0.95], axis=0)
-    assert 0.85 < np.mean((low - 1e-6 <= soh) & (soh <= high + 1e-6)) <= 1
+    assert np.mean((low - 1e-6 <= soh) & (soh <= high + 1e-6)) > 0.85
     assert before.std(axis=0).mean() > 5 * after.std(axis=0).mean()
     (arviz.plot_ppc if arviz.__version__.startswith("0.") else arviz.plot_ppc_dist)(opened)

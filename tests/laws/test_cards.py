@@ -118,11 +118,11 @@ def test_bad_settings_are_named(settings, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 3}, "Upgrade"),
+        ({"format_version": 4}, "Upgrade"),
         ({"format_version": "1"}, "format_version"),
         ({"kind": "circuit"}, "equivalent circuit"),
         ({"law": "os.system"}, "no law named 'os.system'"),
-        ({"sorce": "x"}, "sorce is not a known key"),
+        ({"sorce": "x"}, "'sorce' is not a known key"),
         ({"coefficients": {"b1": 1, "b2": 1, "b3": 1}}, "coefficients.activation_energy is missing"),
         ({"coefficients": HAHN["coefficients"] | {"b1": 1}}, "b1 repeats scale"),
         ({"noise": {"basis": "x", "relative_sd": {"scale": 10}}}, "relative_sd.scale is 10"),

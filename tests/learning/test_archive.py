@@ -46,10 +46,10 @@ def test_the_bundled_priors_credit_every_study_and_survive_rewriting(tmp_path):
     ("old", "new", "message"),
     [
         ('kind = "priors"', 'kind = "card"', "not a file of priors"),
-        ("format_version = 1", "format_version = 2", "later bayesage"),
+        ("format_version = 2", "format_version = 3", "later bayesage"),
         ('kind = "stored"', 'kind = "kept"', '"cycled" or "stored"'),
         ('warp = "LogNormal(', 'warp = "Gamma(', "start.warp"),
-        ("cover = ", "covers = ", "covers is not a known key"),
+        ("cover = ", "covers = ", "'covers' is not a known key"),
     ],
 )
 def test_a_damaged_file_names_its_fault(old, new, message, tmp_path):

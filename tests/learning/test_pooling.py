@@ -6,7 +6,7 @@ from pytest import approx
 
 from bayesage import InputError
 from bayesage.laws import Fixed, LogNormal, Normal
-from bayesage.model.learnt import Backtest, LearntPriors, Study
+from bayesage.priors.learnt import Backtest, LearntPriors, Study
 from bayesage.reporting.track_record import track_record
 
 

@@ -1,96 +1,93 @@
 """The elimination against the same normal density written out in full."""
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal
 
-import bayesage.runtime  # noqa: F401
 from bayesage.model import gaussian
+from bayesage.model.elimination import eliminate
 
 pytestmark = pytest.mark.usefixtures("in_64_bits")
 
 CONDITION = np.array([0, 0, 1, 2, 2, 2, 3])
-ROWS, WEIGHTS, LOCAL, NEARBY, FEATURES = 5, 4, 3, 2, 3
-SHARED = FEATURES * NEARBY + WEIGHTS
+CELLS, CONDITIONS, ROWS, WEIGHTS, FEATURES = 7, 4, 5, 4, 3
 
 
 @pytest.fixture(scope="module")
 def case():
+    """Batches run along the last axis. One shared weight has no spread, as the size of the common level has none."""
     random = np.random.default_rng(0)
-    root = random.normal(size=(7, ROWS, ROWS))
-    model = gaussian.Hierarchy(
-        own=(root @ root.swapaxes(1, 2) / ROWS + 0.1 * np.eye(ROWS)).T,
-        basis=random.normal(size=(ROWS, WEIGHTS, 7)),
-        condition=CONDITION,
-        local_sd=random.uniform(0.3, 1, (LOCAL, 4)),
-        features=random.normal(size=(4, FEATURES)),
-        nearby_sd=random.uniform(0.3, 1, NEARBY),
-        common_sd=np.array([0, 0.5, 1, 0.7]),
-    )
-    return model, random.normal(size=(ROWS, 7))
+    root = random.normal(size=(CELLS, ROWS, ROWS))
+    return {
+        "own": (root @ root.swapaxes(1, 2) / ROWS + 0.1 * np.eye(ROWS)).T,
+        "basis": random.normal(size=(ROWS, WEIGHTS, CELLS)),
+        "residual": random.normal(size=(ROWS, CELLS)),
+        "features": random.normal(size=(CONDITIONS, FEATURES)),
+        "shared_sd": random.uniform(0.3, 1, (FEATURES, WEIGHTS))
+        * (np.arange(FEATURES * WEIGHTS) > 0).reshape(FEATURES, -1),
+        "local_sd": random.uniform(0.3, 1, (WEIGHTS, CONDITIONS)),
+    }
 
 
-def dense(model):
+def dense(case):
     """The covariance of all readings, that of the conditions' weights, and the map between them."""
-    nearby = np.kron(model.features @ model.features.T, np.diag(np.pad(model.nearby_sd**2, (0, WEIGHTS - NEARBY))))
-    local = np.diag(np.pad(model.local_sd.T**2, ((0, 0), (0, WEIGHTS - LOCAL))).ravel())
-    weights = np.kron(np.ones((4, 4)), np.diag(model.common_sd**2)) + nearby + local
-    design = block_diag(*model.basis.transpose(2, 0, 1)) @ np.kron(np.eye(4)[CONDITION], np.eye(WEIGHTS))
-    return design @ weights @ design.T + block_diag(*model.own.T), weights, design
+    features = np.kron(case["features"], np.eye(WEIGHTS))
+    weights = features * case["shared_sd"].ravel() ** 2 @ features.T + np.diag(case["local_sd"].T.ravel() ** 2)
+    design = block_diag(*case["basis"].transpose(2, 0, 1)) @ np.kron(np.eye(CONDITIONS)[CONDITION], np.eye(WEIGHTS))
+    return design @ weights @ design.T + block_diag(*case["own"].T), weights, design
 
 
-def log_density(model, residual, rows=slice(None)):
-    values = residual.T.ravel()[rows]
-    return multivariate_normal(cov=dense(model)[0][rows][:, rows]).logpdf(values) + len(values) * np.log(2 * np.pi) / 2
+def in_full(case, rows=slice(None)):
+    values = case["residual"].T.ravel()[rows]
+    return multivariate_normal(cov=dense(case)[0][rows][:, rows]).logpdf(values) + len(values) * np.log(2 * np.pi) / 2
+
+
+def eliminated(case):
+    """The levels, the Gram matrix of each condition and of each cell, and each cell's log determinant."""
+    gram, log_determinant = eliminate(case["own"], jnp.concatenate([case["basis"], case["residual"][:, None]], axis=1))
+    levels = gaussian.Levels(case["features"], case["shared_sd"], case["local_sd"])
+    return levels, gram @ np.eye(CONDITIONS)[CONDITION], gram, log_determinant
 
 
 def test_the_density_and_its_gradient(case):
-    model, residual = case
-    names = ("own", "basis", "local_sd", "features", "nearby_sd", "common_sd")
-    parts = {name: getattr(model, name) for name in names}
-    ours = jax.jit(jax.value_and_grad(lambda parts, r: gaussian.log_density(model._replace(**parts), r), (0, 1)))
-    value, (by_parts, by_residual) = ours(parts, residual)
-    assert value == pytest.approx(log_density(model, residual))
-    np.testing.assert_allclose(by_residual.T.ravel(), -np.linalg.solve(dense(model)[0], residual.T.ravel()))
-    for name, part in parts.items():
+    def ours(case):
+        levels, gram, _, log_determinant = eliminated(case)
+        return gaussian.log_density(levels, gram) - log_determinant.sum() / 2
+
+    value, gradient = jax.jit(jax.value_and_grad(ours))(case)
+    assert value == pytest.approx(in_full(case))
+    for name, part in case.items():
         step = 1e-6 * np.random.default_rng(1).normal(size=part.shape)
         step = step + step.swapaxes(0, 1) if name == "own" else step
-        up, down = (log_density(model._replace(**{name: part + sign * step}), residual) for sign in (1, -1))
-        assert (by_parts[name] * step).sum() == pytest.approx((up - down) / 2, rel=1e-5), name
+        up, down = (in_full(case | {name: part + sign * step}) for sign in (1, -1))
+        assert (gradient[name] * step).sum() == pytest.approx((up - down) / 2, rel=1e-5), name
 
 
-def linear_map(function, *shapes):
-    """The value at zero, and the covariance, of a function that is linear in standard normals."""
-    zeros = [np.zeros(shape) for shape in shapes]
-    mean, slopes = jax.jit(lambda *z: (function(*z), jax.jacfwd(function, range(len(z)))(*z)))(*zeros)
-    root = np.hstack([slope.reshape(len(mean), -1) for slope in slopes])
-    return mean, root @ root.T
+ZEROS = gaussian.Weights(np.zeros((FEATURES, WEIGHTS)), np.zeros((CONDITIONS, WEIGHTS)))
 
 
 def test_drawn_effects_have_the_exact_posterior(case):
-    model, residual = case
+    def weights(normals):
+        drawn = gaussian.posterior(*eliminated(case)[:2], normals)[0]
+        return (case["features"] @ drawn.shared + drawn.local).ravel()
 
-    def weights(shared_z, local_z):
-        nearby, common, local = gaussian.posterior(model, residual, shared_z, local_z)[0]
-        total = common + jax.numpy.zeros((4, WEIGHTS))
-        return total.at[:, :NEARBY].add(model.features @ nearby).at[:, :LOCAL].add(local).ravel()
-
-    mean, covariance = linear_map(weights, SHARED, (4, LOCAL))
-    whole, prior, design = dense(model)
+    mean, slopes = jax.jit(lambda normals: (weights(normals), jax.jacfwd(weights)(normals)))(ZEROS)
+    root = np.hstack([slope.reshape(len(mean), -1) for slope in slopes])
+    whole, prior, design = dense(case)
     gain = np.linalg.solve(whole, design @ prior).T
-    np.testing.assert_allclose(mean, gain @ residual.T.ravel(), atol=1e-9)
-    np.testing.assert_allclose(covariance, prior - gain @ design @ prior, atol=1e-9)
+    np.testing.assert_allclose(mean, gain @ case["residual"].T.ravel(), atol=1e-9)
+    np.testing.assert_allclose(root @ root.T, prior - gain @ design @ prior, atol=1e-9)
 
 
 def test_each_cells_density_given_the_others(case):
-    model, residual = case
-    found = jax.jit(lambda r: gaussian.posterior(model, r, np.ones(SHARED), np.ones((4, LOCAL)))[1])(residual)
-    others = [log_density(model, residual, np.repeat(np.arange(7), ROWS) != cell) for cell in range(7)]
-    np.testing.assert_allclose(found, log_density(model, residual) - np.array(others), atol=1e-7)
+    @jax.jit
+    def ours(case):
+        levels, gram, of_cells, log_determinant = eliminated(case)
+        at_cells = gaussian.Marginals(*(part[..., CONDITION] for part in gaussian.posterior(levels, gram, ZEROS)[1]))
+        return gaussian.leave_one_out(of_cells, at_cells) - log_determinant / 2
 
-
-def test_simulated_residuals_have_that_covariance(case):
-    simulated = linear_map(lambda *z: gaussian.simulate(case[0], *z).T.ravel(), SHARED, (4, LOCAL), (ROWS, 7))
-    np.testing.assert_allclose(simulated[1], dense(case[0])[0], atol=1e-9)
+    others = [in_full(case, np.repeat(np.arange(CELLS), ROWS) != cell) for cell in range(CELLS)]
+    np.testing.assert_allclose(ours(case), in_full(case) - np.array(others), atol=1e-7)

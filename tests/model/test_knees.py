@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayesage.model.data.design import scope_of
-from bayesage.model.data.knees import design_to_fit, find_knee
-from bayesage.model.unseen_knee import CellKnee
+from bayesage.model.knee import CellKnee
+from bayesage.prepare.design import READINGS, scope_of
+from bayesage.prepare.knees import design_to_fit, find_knee
 
 AGE = np.linspace(0, 1000, 21)
 
@@ -56,7 +56,7 @@ def simulated(collapsing, clock="efc"):
 
 def test_a_rare_collapse_tells_of_the_knee_and_not_of_the_law():
     frame, design, knees = simulated(collapsing=1)
-    assert design.used.sum(axis=1).tolist() == [7] + [10] * 9
+    assert design.used.sum(axis=1).tolist() == [7] + [READINGS] * 9
     assert "3 of the check-ups lie past their cell's knee and below SOH 0.81" in design.notes[-1]
     assert design.scope.min_soh == frame["soh"].min() and not design.outlier.any()
     assert knees.seen.tolist() == [True] + [False] * 9 and knees.limit[0] > 0.4

@@ -14,7 +14,7 @@ from scipy import stats
 import bayesage
 from bayesage import BayesageWarning, InputError
 from bayesage.laws import Prior
-from bayesage.model.given_priors import parsed, written
+from bayesage.priors.given import parsed, written
 
 pytestmark = [pytest.mark.slow, pytest.mark.both_generations]
 
@@ -58,7 +58,8 @@ def test_predictive_sampling_gives_soh(model, stored_fit):
 
 
 def test_another_samplers_draws_make_a_fit(model, stored_fit, tmp_path):
-    idata = pm.sample(40, tune=80, chains=1, model=model, nuts_sampler="numpyro", random_seed=0, progressbar=False)
+    idata = pm.sample(**bayesage.sample_options(model, chains=1) | {"draws": 60, "progressbar": False})
+    assert float(idata.sample_stats["n_steps"].mean()) < 20
     with pytest.warns(BayesageWarning, match="too few independent draws"):
         bayesage.from_idata(model, idata).save(tmp_path / "fit.nc")
     fit, use = bayesage.load(tmp_path / "fit.nc"), {"temperature_c": 40, "soc_mean": 0.9, "years": 1}
@@ -75,7 +76,7 @@ SCRIPT = """
 import cells, bayesage, pymc as pm
 if __name__ == "__main__":
     # PyTensor's Python mode, which compiles fastest, can add up only 32 terms.
-    held = dict.fromkeys(["nearby_size", "nearby_shape", "condition_size", "condition_shape", "cell_roughness"], 0.05)
+    held = dict.fromkeys(["condition_error", "cell_roughness"], 0.05)
     model = bayesage.build(cells.kneed(cells=2, checkups=4).query("efc < 1400"), law="power", priors=held)
     with model:
         step = pm.NUTS(max_treedepth=1, early_max_treedepth=1, compile_kwargs={"mode": "FAST_COMPILE"})

@@ -23,7 +23,7 @@ def test_the_ranking_matches_the_law():
 
 @pytest.mark.slow
 def test_a_further_factor_is_ranked_too(marked_up, markup):
-    first = marked_up[1]._study.influence.ranking.iloc[0]
+    first = marked_up[1]._findings.influence.ranking.iloc[0]
     assert (first["stress"], first["gentlest"], first["harshest"]) == ("batch", "A", markup)
     assert first["q05"] > 0
 

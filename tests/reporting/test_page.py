@@ -55,7 +55,7 @@ def test_the_page_in_a_browser(which, request, browser, markup):
 @pytest.mark.parametrize("name", bayesage.plots.__all__)
 def test_every_plot_is_a_public_function(name, demo, monkeypatch):
     # The demo has worked all of it out already.
-    monkeypatch.setattr(figures, "Study", lambda *_: demo[1]._study)
+    monkeypatch.setattr(figures, "Findings", lambda *_: demo[1]._findings)
     plot, report = getattr(bayesage.plots, name), demo[1]
     subject = getattr(report, next(iter(inspect.signature(plot).parameters)))
     if name == "cells":

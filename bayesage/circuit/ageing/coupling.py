@@ -12,15 +12,16 @@ from typing import Any
 import numpy as np
 
 from bayesage.circuit.ageing.duty import Duty
-from bayesage.errors import InputError
 from bayesage.forecast.base import ensemble_of, resistance_of
 from bayesage.forecast.completion import completed
-from bayesage.forecast.course import Course, Lived
+from bayesage.forecast.course import Course, Timeline
+from bayesage.forecast.fade import at_own_fade
 from bayesage.forecast.model import Model
+from bayesage.forecast.paths.ensemble import Ensemble, Paths
 from bayesage.forecast.tested import acts, beyond_tested_age
 from bayesage.laws import Clock, Exposure
-from bayesage.model.paths.ensemble import Ensemble, Paths
 from bayesage.usage.pattern import Remarks
+from bayesage.usage.profile import reduced
 from bayesage.usage.use import Use
 
 _SOH_STEP, _LOG_GROWTH_STEP = 0.04, 0.2
@@ -39,7 +40,7 @@ class Coupled:
     of a new cell's repeat.
     """
 
-    lived: Lived
+    timeline: Timeline
     paths: Paths
     growth: np.ndarray | None
     needed: np.ndarray
@@ -95,7 +96,7 @@ class _Grid:
     duty: Duty
     days: np.ndarray
     km_per_year: float | None
-    lives: dict[Node, Lived] = field(default_factory=dict)
+    timelines: dict[Node, Timeline] = field(default_factory=dict)
     courses: dict[Node, Course] = field(default_factory=dict)
     remarks: dict[Node, Remarks] = field(default_factory=dict)
 
@@ -108,34 +109,31 @@ class _Grid:
             use = Use(profile=repeat.profile, noise_gate=0.0, km_per_year=distance)
             self.remarks[node] = Remarks()
             self.courses[node] = Course.of(law, scope, [use], self.remarks[node], duty=float(health))
-            lived = self.courses[node].lived(self.days)
-            storage, cycling = _as_bins(lived.exposure.storage), _as_bins(lived.exposure.cycling)
+            if node == (0, 0):
+                # The user never sees this profile, so the notes on how it was read would only confuse.
+                of_profile = reduced(use).remarks.notes
+                self.remarks[node].notes = [note for note in self.remarks[node].notes if note not in of_profile]
+            timeline = self.courses[node].timeline(self.days)
+            storage, cycling = _as_bins(timeline.exposure.storage), _as_bins(timeline.exposure.cycling)
             rates = {name: cycling.stress[name] * health for name in ("c_charge", "c_discharge") if acts(scope, name)}
             cycling = replace(cycling, stress={**cycling.stress, **rates})
-            self.lives[node] = replace(lived, exposure=Exposure(storage, cycling))
+            self.timelines[node] = replace(timeline, exposure=Exposure(storage, cycling))
 
-    def lived(self, soh: np.ndarray, growth: np.ndarray) -> Lived:
+    def timeline(self, soh: np.ndarray, growth: np.ndarray) -> Timeline:
         """The life of a cell whose capacity and resistance follow those paths."""
         by_node = _weights(soh, growth)
-        if missing := [node for node in by_node if node not in self.lives]:
+        if missing := [node for node in by_node if node not in self.timelines]:
             self._add(missing)
-        lives, weights = [self.lives[node] for node in by_node], list(by_node.values())
-        storage = _blended([life.exposure.storage for life in lives], weights)
-        cycling = _blended([life.exposure.cycling for life in lives], weights)
+        timelines, weights = [self.timelines[node] for node in by_node], list(by_node.values())
+        storage = _blended([one.exposure.storage for one in timelines], weights)
+        cycling = _blended([one.exposure.cycling for one in timelines], weights)
         efc, km, amount = (
-            np.cumsum(np.sum([np.diff(getattr(life, name), prepend=0.0) for life in lives] * np.array(weights), axis=0))
+            np.cumsum(
+                np.sum([np.diff(getattr(one, name), prepend=0.0) for one in timelines] * np.array(weights), axis=0)
+            )
             for name in ("efc", "km", "cycling")
         )
-        return Lived(Exposure(storage, cycling), self.days, efc, km, amount)
-
-
-def _finite(ensemble: Ensemble, lived: Lived, options: Mapping[str, Any]) -> Paths:
-    paths = ensemble.paths(lived.exposure, **options)
-    if not np.isfinite(paths.soh).all():
-        raise InputError(
-            f"The law {ensemble.law.name!r} has no finite value under this use; bring it closer to the tests."
-        )
-    return paths
+        return Timeline(Exposure(storage, cycling), self.days, efc, km, amount)
 
 
 def _needed(duty: Duty, growth: np.ndarray | None) -> np.ndarray:
@@ -160,34 +158,28 @@ def couple(
     )
     assert ensemble is not None
 
-    def settled(share: float, soh: np.ndarray, typical_growth: np.ndarray, passes: int) -> tuple[Lived, Paths, Any]:
+    def settled(share: float, soh: np.ndarray, typical_growth: np.ndarray, passes: int) -> tuple[Timeline, Paths, Any]:
         """Feed back the path of the cell at that quantile until it stops changing."""
         growth = None
         for _ in range(passes):
-            lived, before = grid.lived(soh, typical_growth), np.r_[soh, typical_growth]
-            paths = _finite(ensemble, lived, options)
+            timeline, before = grid.timeline(soh, typical_growth), np.r_[soh, typical_growth]
+            paths = ensemble.paths(timeline.exposure, **options)
             soh = np.quantile(paths.soh[:, 0], share, axis=0)
             if resistance is not None and share == 0.5:
-                growth = 2 - _finite(resistance, lived, options).soh[:, 0]
+                growth = 2 - resistance.paths(timeline.exposure, **options).soh[:, 0]
                 typical_growth = np.median(growth, axis=0)
             if np.abs(np.r_[soh, typical_growth] - before).max() < _SETTLED:
                 break
-        return lived, paths, growth
+        return timeline, paths, growth
 
-    lived, paths, growth = settled(0.5, new, new, _MOST_PASSES)
+    timeline, paths, growth = settled(0.5, new, new, _MOST_PASSES)
     soh, typical_growth = paths.soh[:, 0], new if growth is None else np.median(growth, axis=0)
     if len(soh) > 1:
-        # A cell that fades faster is worked harder. Each draw lies between a middling and a weak or strong cell.
-        own, middle = soh.copy(), np.median(soh, axis=0)
-        for share in (0.05, 0.95):
-            guide = np.quantile(soh, share, axis=0)
-            toward = (soh - middle) * np.sign(guide - middle) / np.maximum(np.abs(guide - middle), 1e-9)
-            own += np.clip(toward, 0, 2) * (settled(share, guide, typical_growth, 3)[1].soh[:, 0] - soh)
-        paths = replace(paths, soh=np.maximum(own, 0)[:, None])
+        own = at_own_fade(soh, soh, lambda share, guide: settled(share, guide, typical_growth, 3)[1].soh[:, 0])
+        paths = replace(paths, soh=own[:, None])
 
-    remarks = Remarks(warnings=grid.remarks[0, 0].warnings)
-    remarks.notes += [note for note in grid.remarks[0, 0].notes if not note.startswith("the profile")]
-    beyond_tested_age(ensemble.scope, days[-1], lived.cycling[-1], remarks)
+    remarks = grid.remarks[0, 0]
+    beyond_tested_age(ensemble.scope, days[-1], timeline.cycling[-1], remarks)
     remarks.notes.append(
         "Lost capacity and the growth of resistance feed back into the circuit."
         if resistance is not None
@@ -200,4 +192,4 @@ def couple(
         )
     first = duty.repeats(np.ones(1), np.ones(1))[0]
     lowest, outside = float(first.profile["soc"].min()), grid.courses[0, 0].outside[0]
-    return Coupled(lived, paths, growth, _needed(duty, growth), first.top_up, lowest, outside, remarks)
+    return Coupled(timeline, paths, growth, _needed(duty, growth), first.top_up, lowest, outside, remarks)

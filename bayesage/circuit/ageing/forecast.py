@@ -45,7 +45,7 @@ def forecast_ageing(
         )
     days = forecast_grid(0.0, years * DAYS_PER_YEAR, np.zeros(0))
     found = couple(model, duty, days, draws=draws, **options)
-    notes, warnings, efc = found.remarks.notes, found.remarks.warnings, found.lived.efc
+    notes, warnings, efc = found.remarks.notes, found.remarks.warnings, found.timeline.efc
     period = spoken_time(duty.steps.seconds.sum())
     notes.append(f"{source} repeats every {period}, each time from an SOC of {duty.initial_soc:g}.")
     if abs(found.top_up) > 1e-3:
@@ -71,7 +71,7 @@ def forecast_ageing(
         knee_probability=found.paths.past_knee[:, 0].mean(axis=0),
         storage_share=np.median(found.paths.storage_share, axis=0),
         outside_tested=found.outside,
-        tested_years=tested_until(ensemble_of(model).scope, days, found.lived.cycling) / DAYS_PER_YEAR,
+        tested_years=tested_until(ensemble_of(model).scope, days, found.timeline.cycling) / DAYS_PER_YEAR,
         unserved=unserved,
         notes=(*model.notes, *notes),
         warnings=(*model.warnings, *warnings),

@@ -1,17 +1,21 @@
 """The circuit's likelihood inside a PyMC model."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pymc as pm
 
 from bayesage.circuit.identification import likelihood
 from bayesage.circuit.identification.likelihood import Design
 from bayesage.circuit.model import equations
+from bayesage.libraries import import_pymc
 from bayesage.model.bridge import call_jax
 
+pm = import_pymc()
 
-def build_model(design: Design, knots: np.ndarray) -> pm.Model:
+
+def build_model(design: Design, knots: np.ndarray) -> Any:
     """The same density that the fit samples: standard normal terms, and the curves that they make."""
 
     def circuit(*blocks: jax.Array) -> tuple[jax.Array, ...]:

@@ -13,7 +13,7 @@ from bayesage import bundled
 from bayesage.circuit.ageing.coupling import Coupled, couple
 from bayesage.circuit.circuit import Circuit, load_circuit
 from bayesage.circuit.model.cell import Cell
-from bayesage.circuit.routes.study_file import Study, read_study
+from bayesage.circuit.routes.study_file import RoutePlan, read_study
 from bayesage.errors import InputError
 from bayesage.forecast.life import percent
 from bayesage.forecast.model import Model
@@ -98,7 +98,7 @@ class RouteStudy:
         return with_remarks(self.summary(), self.notes, self.warnings)
 
 
-def _assumptions(study: Study, cell: Cell) -> str:
+def _assumptions(study: RoutePlan, cell: Cell) -> str:
     car, journey = study.vehicle, study.journey
     kwh = car.cells * cell.capacity_ah * cell.typical_volts / 1000
     per_km = car.cells * (journey["demand"] @ journey["seconds"]) / 3600 / study.distance_km
@@ -118,7 +118,7 @@ def _frame(found: Mapping[str, Coupled], visits: np.ndarray) -> pd.DataFrame:
     best_share = (best / np.maximum(best.sum(axis=0), 1)).mean(axis=1)
     frames = []
     for index, (name, one) in enumerate(found.items()):
-        columns = {"route": name, "visit": visits, "days": one.lived.days, "efc": one.lived.efc}
+        columns = {"route": name, "visit": visits, "days": one.timeline.days, "efc": one.timeline.efc}
         stored = (1 - one.soh) * one.paths.storage_share
         for label, paths in (("soh", one.soh), ("loss_storage", stored), ("loss_cycling", 1 - one.soh - stored)):
             columns |= zip(

@@ -39,7 +39,7 @@ class Route:
 
 
 @dataclass(frozen=True)
-class Study:
+class RoutePlan:
     """``journey`` holds the steps of all legs and stays: ``seconds``, cell ``demand`` in W, and ``km`` at the end."""
 
     where: str
@@ -96,17 +96,6 @@ def _split(steps: pd.DataFrame, km: float) -> tuple[pd.DataFrame, pd.DataFrame]:
     return before, pd.concat([step.assign(seconds=step["seconds"] * (1 - share), from_km=km), steps.iloc[row + 1 :]])
 
 
-def _tables(fields: Fields, key: str) -> list[Fields]:
-    tables = fields.values.get(key)
-    if (
-        not isinstance(tables, list)
-        or not 0 < len(tables) <= _MOST_TABLES
-        or not all(isinstance(t, dict) for t in tables)
-    ):
-        fields.refuse(key, f"from 1 to {_MOST_TABLES} tables, each headed [[{key}]]")
-    return [Fields(table, fields.where, f"[[{key}]] {number}: ") for number, table in enumerate(tables, 1)]
-
-
 def _charger(fields: Fields, default: Charger | None = None) -> Charger:
     to_soc, kw = (default.to_soc, default.kw) if default else (None, None)
     return Charger(fields.number("charge_to_soc", 0.01, 1, to_soc), fields.number("charge_kw", 1e-3, 1e4, kw))
@@ -153,18 +142,20 @@ def _route(route: Fields, number: int, stops: Fields, distance_km: float) -> Rou
     return Route(route.text("name", f"route {number}"), tuple(sorted(set(map(float, places)))), charger)
 
 
-def read_study(path: Path, reading: ReadOptions | None = None) -> Study:
+def read_study(path: Path, reading: ReadOptions | None = None) -> RoutePlan:
     fields = Fields(files.read_toml(path), str(path))
     check_version(fields)
     car = fields.only(_KEYS).table("vehicle").only(BOUNDS)
     vehicle = Vehicle(**{name: car.number(name, *BOUNDS[name]) for name in {"cells", *car.values}})
     legs, distance = [], 0.0
-    for table in _tables(fields, "leg"):
+    for table in fields.tables("leg", needed=True):
         leg = _leg(table, vehicle, path.parent, reading)
         legs.append(leg.assign(from_km=leg["from_km"] + distance, km=leg["km"] + distance))
         distance = float(legs[-1]["km"].iloc[-1])
     stops = fields.table("stops").only(_CHARGER_KEYS)
-    routes = tuple(_route(table, number, stops, distance) for number, table in enumerate(_tables(fields, "route"), 1))
+    routes = tuple(
+        _route(table, number, stops, distance) for number, table in enumerate(fields.tables("route", needed=True), 1)
+    )
     if len({route.name for route in routes}) < len(routes):
         raise InputError(f"{path}: two [[route]] tables have the same name; give each its own.")
     if not (visits := fields.number("visits", 1, 100_000)).is_integer():
@@ -174,7 +165,7 @@ def read_study(path: Path, reading: ReadOptions | None = None) -> Study:
     )
     traces = [path.parent / leg["speed_file"] for leg in fields.values["leg"] if "speed_file" in leg]
     coefficients = fields.table("coefficients")
-    return Study(
+    return RoutePlan(
         where=str(path),
         files=tuple(name for name in (path, circuit, model, *traces) if isinstance(name, Path)),
         circuit=circuit,

@@ -17,11 +17,12 @@ from bayesage.forecast.expose import Exposed, expose
 from bayesage.forecast.knee import Knee, choose_knee
 from bayesage.forecast.life import first_crossing
 from bayesage.forecast.model import Model
+from bayesage.forecast.paths.ensemble import Ensemble
+from bayesage.forecast.tested import below_tested_soh
 from bayesage.inference.loading import load
 from bayesage.limits import check_draws, checked_seed
-from bayesage.model.data.factors import factor_axes, factor_remarks
-from bayesage.model.paths.ensemble import Ensemble
-from bayesage.units import DAYS_PER_YEAR
+from bayesage.prepare.factors import factor_axes, factor_remarks
+from bayesage.remarks import Caution, Concern, labelled
 from bayesage.usage import Use
 from bayesage.usage.pattern import Remarks
 
@@ -108,11 +109,6 @@ class Sampler:
                 measured=measured,
             )
             soh[:, start : start + size] = paths.soh[:, : count - start]
-        if not np.isfinite(soh[..., -1]).all():
-            raise InputError(
-                f"The law {self.ensemble.law.name!r} has no finite value under this use; "
-                "bring the stress closer to the tests."
-            )
         return soh
 
     def cells_differ(self, *exposures: Exposed) -> bool:
@@ -121,16 +117,16 @@ class Sampler:
         differ = any(np.ptp(few.cells(exposed, 2), axis=1).any() for exposed in exposures)
         if not differ:
             self.remarks.warnings.append(
-                f"{self.model.name} has no spread between cells, so all cells in one use fade alike. Real cells "
-                "differ; fit check-ups of several cells to include that."
+                Caution(
+                    f"{self.model.name} has no spread between cells, so all cells in one use fade alike. Real cells "
+                    "differ; fit check-ups of several cells to include that.",
+                    Concern.LEFT_OUT,
+                )
             )
         return differ
 
     def check_floor(self, floor: float, what: str = "SOH") -> None:
-        if (lowest := self.ensemble.scope.min_soh) is not None and floor < lowest - 0.02:
-            self.remarks.warnings.append(
-                f"{what} {floor:g} is outside the tested range: no tested cell went below {lowest:.3g}."
-            )
+        below_tested_soh(self.ensemble.scope, floor, what, self.remarks)
 
     def blocks(self) -> np.ndarray:
         """Each draw's block. Blocks are close to independent, although neighbours in a chain and repeats are not."""
@@ -151,7 +147,7 @@ class Sampler:
         said = {label: getattr(exposed, kind) for label, exposed in self.uses.items()}
         for remark in chain(*said.values()):
             labels = [label for label, remarks in said.items() if remark in remarks]
-            yield remark if len(labels) == len(said) else f"{', '.join(labels)}: {remark}"
+            yield remark if len(labels) == len(said) else labelled(", ".join(labels), remark)
 
 
 def mean_error(values: np.ndarray, blocks: np.ndarray) -> float:
@@ -166,8 +162,3 @@ def life_years(days: np.ndarray, soh: np.ndarray, floor: float) -> np.ndarray:
     falls = np.flatnonzero((rows <= floor).any(axis=1))
     years[falls] = first_crossing(days, days, rows[falls], floor)[0]
     return years.reshape(soh.shape[:-1])
-
-
-def life_grid(years: float, points: int = 128) -> np.ndarray:
-    """Ages in days that place a life of days as well as one of decades."""
-    return np.r_[0.0, np.geomspace(years / 2e4, years, points - 1)] * DAYS_PER_YEAR

@@ -30,6 +30,7 @@ from bayesage.forecast.result import checked_soh
 from bayesage.forecast.tested import tested_range
 from bayesage.limits import check_years
 from bayesage.parallel import run_all
+from bayesage.remarks import Caution, Concern
 from bayesage.tables import ReadOptions, Source, iter_checkups
 from bayesage.units import CLAIMED, STRESSES
 from bayesage.usage.pattern import Remarks
@@ -202,12 +203,14 @@ def _chunks(
 
     if further := [*scope.factors, *[CLAIMED] * priced]:
         reading = read_keeping(readable, histories, reading, further)
+    warned = False
     for chunk in iter_checkups(histories, reading, cells=UNITS_A_JOB):
         footing = Remarks()
         with _naming(chunk.source):
             chunk = on_model_footing(scope, chunk, footing)
-        if not any("well into its life" in text for text in sampler.remarks.warnings):
-            sampler.remarks.warnings.extend(footing.warnings)
+        if footing.warnings and not warned:
+            doubts.extend(footing.warnings)
+            warned = True
         said = [*chunk.notes, *footing.notes]
         if lacking := [name for name in (*scope.modelled, *scope.factors) if name not in chunk.frame]:
             said.append(f"The histories have no {', '.join(lacking)}, so units are taken as typical of the tests.")
@@ -239,14 +242,20 @@ def _remark(sampler: Sampler, terms: Terms | None, outside: Counter[str], units:
         remarks.notes.append("[pack] is not used: each history is taken as that of a whole unit.")
     if sampler.ensemble.effects is None:
         remarks.warnings.append(
-            f"{sampler.model.name} has no spread between cells, so a unit is assumed to differ from it by about a "
-            "tenth of its loss. Fit check-ups of several cells to measure that."
+            Caution(
+                f"{sampler.model.name} has no spread between cells, so a unit is assumed to differ from it by about a "
+                "tenth of its loss. Fit check-ups of several cells to measure that.",
+                Concern.LEFT_OUT,
+            )
         )
     unseen_clocks(scope, outside["cycled"] > 0, remarks, idle=outside["slow"] > 0)
     said = {n: f"are outside the tested range of {n} ({tested_range(scope, n)})" for n in STRESSES if outside[n]}
     said["age"] = "go beyond the tested ages before their median end of life, so their forecasts extrapolate"
     said["failed"] = "end in readings of zero, and are ranked as failed; if only a sensor has failed, remove its zeros"
     said["idle"] = "have no check-up after day zero, so their pace is unknown and they are taken as not cycling"
+    concerns = dict.fromkeys(STRESSES, Concern.UNTESTED_STRESS) | {"age": Concern.UNTESTED_AGE}
     remarks.warnings.extend(
-        f"{outside[key]:,} of {units:,} units {text}." for key, text in said.items() if outside[key]
+        Caution(f"{outside[key]:,} of {units:,} units {text}.", concerns.get(key, Concern.INPUT))
+        for key, text in said.items()
+        if outside[key]
     )

@@ -14,12 +14,13 @@ from bayesage.decisions.common.sampler import life_years
 from bayesage.decisions.warranty.terms import Step
 from bayesage.errors import InputError
 from bayesage.forecast.duty import CYCLING_STRESSES, Units, assumed_duty
+from bayesage.forecast.grid import life_grid
+from bayesage.forecast.paths.batches import continue_cells, on_model_clocks
+from bayesage.forecast.paths.ensemble import FITTED, Ensemble
 from bayesage.forecast.reading_errors import ReadingErrors, remarks_on
 from bayesage.forecast.tested import acts, is_outside, tested_range
-from bayesage.model.data.clocks import ages_of
-from bayesage.model.data.scope import Scope
-from bayesage.model.paths.ensemble import FITTED, Ensemble
-from bayesage.model.paths.timelines import continue_cells, on_model_clocks
+from bayesage.prepare.clocks import ages_of
+from bayesage.prepare.scope import Scope
 from bayesage.units import CLAIMED, DAYS_PER_YEAR, STRESSES
 from bayesage.usage import Use
 
@@ -76,7 +77,7 @@ class Service:
         last = read.drop_duplicates("cell", keep="last").reset_index(drop=True)
         pace = _pace(known, known["cycling"].to_numpy())
         cover = self._days_of_cover(rows, known)[~known["cell"].duplicated(keep="last")]
-        grid = np.r_[0.0, np.geomspace(self.years / 500, self.years, _AGES - 1)] * DAYS_PER_YEAR
+        grid = life_grid(self.years, _AGES, first_share=0.002)
         ahead = np.column_stack([np.broadcast_to(grid, (len(last), _AGES)), np.maximum(cover, 0.0)])
         parts, total, further = [], np.zeros(len(self.ensemble)), np.zeros(len(self.ensemble))
         for unit, soh in self._ahead(known, last, pace, ahead):
@@ -131,7 +132,7 @@ class Service:
         asked["days"] += days.ravel()
         asked["cycling"] += (days * pace[:, None]).ravel()
         # A copy has its own cache, which a worker's threads then do not share.
-        ensemble = replace(self.ensemble).with_prior(replace)
+        ensemble = replace(self.ensemble)
         for batch in continue_cells(ensemble, asked, known, seed=self.seed, independent=independent):
             order = np.argsort(batch.rows)
             yield batch.rows[order][::count] // count, batch.soh[:, order].reshape(len(batch.soh), -1, count)

@@ -10,6 +10,7 @@ from bayesage.decisions.common.sampler import Key, Sampler
 from bayesage.decisions.common.section import Section
 from bayesage.forecast.expose import Exposed, expose
 from bayesage.forecast.tested import acts, is_outside, tested_range
+from bayesage.remarks import Caution, Concern
 from bayesage.usage import Use
 
 _ZONES = 5
@@ -84,7 +85,9 @@ class Pack:
     def remark(self, sampler: Sampler, uses: Sequence[Use]) -> None:
         scope, half = sampler.ensemble.scope, self.temperature_spread_c / 2
         if half and not acts(scope, "temperature_c"):
-            sampler.remarks.warnings.append("temperature_spread_c is ignored: the model has no effect of temperature.")
+            sampler.remarks.warnings.append(
+                Caution("temperature_spread_c is ignored: the model has no effect of temperature.", Concern.LEFT_OUT)
+            )
         elif half:
             stated = np.array([use.temperature_c for use in uses if use.temperature_c is not None])
             inside = stated[~is_outside(scope, "temperature_c", stated)]

@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from bayesage.decisions.common.result import Decision, band, layout
-from bayesage.decisions.common.sampler import DRAWS, ModelSource, Sampler, life_grid, life_years
+from bayesage.decisions.common.sampler import DRAWS, ModelSource, Sampler, life_years
 from bayesage.decisions.common.section import Section
 from bayesage.decisions.packs.layout import Pack, cells_in, pack_paths
-from bayesage.forecast.grid import LONGEST_DEFAULT_YEARS, round_horizon
+from bayesage.forecast.grid import LONGEST_DEFAULT_YEARS, age_grid, life_grid, round_horizon
 from bayesage.forecast.knee import Knee
 from bayesage.forecast.life import EndOfLife, first_crossing, quantiles
 from bayesage.forecast.result import checked_soh
@@ -94,7 +93,7 @@ def forecast_pack(
     if (years := stated_years(phases) if years is None else years) is None:
         trial, days = sampler.at_most(_LEAST_DRAWS).quiet(), life_grid(LONGEST_DEFAULT_YEARS)
         years = round_horizon(life_years(days, trial.cells(trial.expose(phases, days), 1)[:, 0], eol), 0.0)
-    days = check_years(years) * DAYS_PER_YEAR * np.linspace(0.0, 1.0, _AGES) ** 1.5
+    days = age_grid(check_years(years) * DAYS_PER_YEAR, _AGES)
     exposed, zones = sampler.expose(phases, days), pack.zones(sampler, phases, days)
     if (differ := sampler.cells_differ(exposed)) and draws is None:
         sampler = sampler.at_most(max(_VALUES / (cells_in(zones) * _AGES), _LEAST_DRAWS))

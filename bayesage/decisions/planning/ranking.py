@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayesage.decisions.common.result import Decision, amount, band, layout
-from bayesage.decisions.common.sampler import DRAWS, ModelSource, Sampler, life_grid, life_years
+from bayesage.decisions.common.sampler import DRAWS, ModelSource, Sampler, life_years
 from bayesage.decisions.common.section import Section, TomlSource, names_of
 from bayesage.decisions.planning.preposterior import log_life, predicted, summaries, width
+from bayesage.forecast.grid import life_grid
 from bayesage.forecast.knee import Knee
 from bayesage.limits import MAX_YEARS
 from bayesage.units import DAYS_PER_YEAR

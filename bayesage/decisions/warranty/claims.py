@@ -13,6 +13,7 @@ from bayesage.decisions.warranty.terms import Step, Terms, Usage
 from bayesage.errors import InputError
 from bayesage.forecast.duty import stated_duty
 from bayesage.forecast.expose import Exposed, expose
+from bayesage.forecast.grid import age_grid
 from bayesage.units import DAYS_PER_YEAR
 
 # The same cells are run at these duties, in standard deviations of its logarithm. Heavy users claim, so it leans up.
@@ -85,7 +86,7 @@ def _ages(years: float, ends: np.ndarray, beyond: float = 1.0) -> np.ndarray:
 
     A life between two duties is interpolated, which needs the lighter one's life up to ``beyond`` times the term.
     """
-    ages = years * np.linspace(0.0, 1.0, _AGES) ** 1.5
+    ages = age_grid(years, _AGES)
     for end in ends:
         if 0 < (nearest := np.abs(ages - end).argmin()) < len(ages) - 1:
             ages[nearest] = end

@@ -76,8 +76,11 @@ class Warranty(Decision):
         return found | facts | terms | {"steps": [asdict(step) for step in self._terms.steps], "by_year": self._frame}
 
     def summary(self) -> str:
-        terms, error, spread = self._terms, self.monte_carlo_error, self.spread
-        lines = {"Model": self.model}
+        by_year = self._frame[["year", "claims_mean", "claims_q95", "cost_mean", "cost_q95"]]
+        return layout({"Model": self.model} | self._lines(), by_year)
+
+    def _lines(self) -> dict[str, str]:
+        terms, error, spread, lines = self._terms, self.monte_carlo_error, self.spread, {}
         if self._found and self._found[0] == "floor":
             lines["Highest floor"] = f"{self.floor:.3f}, for {self._found[1]}"
         elif self._found:
@@ -107,8 +110,7 @@ class Warranty(Decision):
         )
         lines["Priors and data"] = in_words(self.prior_share, "at the end of the term")
         lines["Monte Carlo error"] = f"± is one standard error, from {self.draws:,} draws"
-        lines = self._marked(lines, "Highest", "Longest", "Claim probability", "Reserve")
-        return layout(lines, self._frame[["year", "claims_mean", "claims_q95", "cost_mean", "cost_q95"]])
+        return self._marked(lines, "Highest", "Longest", "Claim probability", "Reserve")
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The fleet's cost as it builds up over the years, with the reserve."""

@@ -1,7 +1,4 @@
-"""R-hat, effective sample sizes, divergences and tree depth, with verdicts in plain words.
-
-The statistics are ArviZ's, after Vehtari et al. (2021).
-"""
+"""R-hat, effective sample sizes, divergences and tree depth, with verdicts in plain words."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -9,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesage.inference.sampler.versions import chain_statistics
+from bayesage.inference.sampler.diagnostics import chain_statistics
+from bayesage.remarks import Caution, Concern
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -39,10 +37,7 @@ class Convergence:
         cls, posterior: Mapping[str, np.ndarray], diverging: np.ndarray, cut_short: np.ndarray | int = 0
     ) -> "Convergence":
         """``posterior`` holds ``[chain, draw]`` for each parameter. A lone chain is checked half against half."""
-        halved = {
-            name: draws[:, draws.shape[1] % 2 :].reshape(2, -1) for name, draws in posterior.items() if len(draws) == 1
-        }
-        statistics = chain_statistics(halved or posterior)
+        statistics = chain_statistics(posterior)
 
         def worst(statistic: str, pick: Callable[[np.ndarray], Any], if_stuck: float) -> tuple[float, str]:
             values = np.nan_to_num(statistics[statistic], nan=if_stuck, posinf=if_stuck)
@@ -93,7 +88,7 @@ class Convergence:
                 f"The sampler's search was cut short in {self.cut_short} of {self.draws} draws (maximum tree depth), "
                 "so it explored slowly. Try a simpler law, or narrower priors."
             )
-        return tuple(found)
+        return tuple(Caution(text, Concern.SAMPLER) for text in found)
 
     def __str__(self) -> str:
         return f"R-hat {self.r_hat:.3f}, effective sample size {self._fewest[0]:.0f}, {self.divergences} divergences"

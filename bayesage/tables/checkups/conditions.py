@@ -108,9 +108,8 @@ def add_conditions(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
             values = frame[key].where(frame[key].notna() & (frame[key] != ""), values)
         frame[key] = values
     reading.note(f"Conditions are from {own.name}, joined on its column {quote(header)} by {what}.")
-    for note in own.notes:
-        if not note.startswith("Not used"):
-            reading.note(f"In the conditions: {note[0].lower()}{note[1:]}")
+    for note in own.notes_on_used_columns:
+        reading.note(f"In the conditions: {note[0].lower()}{note[1:]}")
     if len(absent := frame["cell"][~ours.isin(rows["key"])].unique()):
         reading.note(f"The conditions have no row for {count(len(absent), 'cell')}: {names(absent)}.")
     return frame

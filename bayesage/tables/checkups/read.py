@@ -282,5 +282,5 @@ def read_query(source: Source, options: ReadOptions | None = None) -> Query:
         if (gaps := frame[clock].isna()).any():
             raise reading.error_at(frame, gaps.argmax(), f"{clock} is empty; fill it in or remove the row.")
     frame = stress.fill_across_cells(frame, reading, query=True).sort_values("line")
-    notes = tuple(note for note in reading.notes if not note.startswith("Not used"))
+    notes = reading.notes_on_used_columns
     return Query(_tidy(frame), pd.concat(originals, ignore_index=True), notes, reading.name)

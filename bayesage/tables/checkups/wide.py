@@ -176,7 +176,7 @@ def _stacked(
         )
     used = {column.position for column in every.values()}
     if unused := [header for at, header in enumerate(table.headers) if header and at not in used]:
-        reading.note(f"Not used: {names(unused, 12)}.")
+        reading.note_unused(unused)
     gaps = frame[measure].isna()
     if gaps.any():
         reading.note(f"Passed over {count(int(gaps.sum()), 'empty place')} in the wide sheet.")

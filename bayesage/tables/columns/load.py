@@ -106,7 +106,7 @@ def describe(table: Table, columns: Mapping[str, Column], reading: Reading) -> N
             reading.note(column.remark)
     used = {position for column in columns.values() for position in column.positions} | set(table.filters)
     if unused := [header for at, header in enumerate(table.headers) if header and at not in used]:
-        reading.note(f"Not used: {names(unused, 12)}.")
+        reading.note_unused(unused)
     if above := table.sheet.preamble + sum(
         not is_numbering(row) for row in table.sheet.head[: table.top or table.start * (table.top is None)] if any(row)
     ):

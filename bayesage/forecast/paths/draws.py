@@ -1,0 +1,91 @@
+"""The random numbers of a forecast: what the cells of one draw share, and what each cell has to itself."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesage.model.effects import LawError, Level, RandomEffects
+
+# What the tests leave open is drawn as a smooth field over the conditions, from this many random Fourier features, so
+# that two similar uses err alike.
+WAVES = 16
+
+
+class DrawnError(NamedTuple):
+    """The arrays of a `LawError`, led by the draw. The two fields are weights of the Fourier features, and ``later``
+    is at the knots."""
+
+    common: np.ndarray
+    trend: np.ndarray
+    nearby: np.ndarray
+    local: np.ndarray
+    lengths: np.ndarray
+    warp: np.ndarray
+    whitener: np.ndarray
+    unexplained_field: np.ndarray
+    condition_field: np.ndarray
+    later: np.ndarray
+
+
+class DrawnKnee(NamedTuple):
+    onset: np.ndarray
+    spread: np.ndarray
+    steepness: np.ndarray
+    slopes: np.ndarray
+
+
+class Shared(NamedTuple):
+    """Every array leads with the draw."""
+
+    errors: tuple[DrawnError, ...]
+    initial: np.ndarray
+    noise: np.ndarray
+    own_sd: np.ndarray
+    knee: DrawnKnee | None
+
+
+class Cells(NamedTuple):
+    """Standard normals, led by ``[draw, cell]``: a cell's ``weights``, which end with its initial offset, its knee's
+    ``onset`` and ``steepness``, and the ``scale`` of its deviations once its own check-ups have told of that."""
+
+    weights: np.ndarray
+    onset: np.ndarray
+    steepness: np.ndarray
+    scale: np.ndarray
+
+    def typical(self) -> "Cells":
+        return Cells(*map(np.zeros_like, self))
+
+
+def draw_cells(draws: int, cells: int, weights: int, seeds: list[int]) -> Cells:
+    random = np.random.default_rng(seeds)
+    onset, steepness, scale = random.standard_normal((3, draws, cells, 1))
+    return Cells(random.standard_normal((draws, cells, weights)), onset, steepness, scale)
+
+
+def draw_error(error: LawError, place: int, stored: np.ndarray, random: np.random.Generator | None) -> DrawnError:
+    """For the ``stored`` draws of the error at that ``place`` among a model's. Without ``random``, nothing is fresh."""
+
+    def weights(level: Level, count: int, stream: int) -> np.ndarray:
+        shape = count, len(level.shapes)
+        if error.frozen:
+            # NumPy promises never to change RandomState's numbers, and a saved file depends on them.
+            normals = np.random.RandomState([place, stream]).standard_normal((stored.max() + 1, *shape))
+            normals = normals[stored] * (stored > 0)[:, None, None]
+        else:
+            normals = random.standard_normal((len(stored), *shape)) if random else np.zeros(shape)
+        return normals * level.sd[stored, None]
+
+    return DrawnError(
+        **{name: getattr(error, name)[stored] for name in (*error.PER_DRAW, "whitener")},
+        unexplained_field=weights(error.unexplained, 2 * WAVES, 0),
+        condition_field=weights(error.new_condition, 2 * WAVES, 1),
+        later=weights(error.later, 1, 2) @ error.later.shapes,
+    )
+
+
+def draw_shared(effects: RandomEffects, draws: int, seed: int, quiet: bool) -> Shared:
+    random, stored = None if quiet else np.random.default_rng([seed, 1]), np.arange(draws) % len(effects)
+    errors = tuple(draw_error(error, place, stored, random) for place, error in enumerate(effects.errors))
+    knee = DrawnKnee(*(getattr(effects.knee, name)[stored] for name in DrawnKnee._fields)) if effects.knee else None
+    return Shared(errors, effects.initial[stored], effects.noise[stored], effects.own_sd[stored], knee)

@@ -1,1 +1,0 @@
-"""A check-up table as the model sees it."""
