@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import bayesage
-from bayesage.model.data.readings import evenly
+from bayesage.prepare.readings import evenly
 
 # Standard deviations of the noise, of the offset and of one step, and the step to which readings are rounded.
 ERRORS = {

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import bayesage
-from bayesage.model.data.readings import evenly
+from bayesage.prepare.readings import evenly
 from bayesage.units import STRESSES
 from bayesage.validation.scores import COLUMNS, band_scores
 from bayesage.validation.splits import main_clock
