@@ -16,9 +16,9 @@ _UNSETTLED = "The computation had not quite settled, so the edges of the band ar
 _MISSED = "The computation may have missed some curves that fit the data."
 
 
-def _agreement(r_hat: pd.Series) -> Check:
+def _agreement(r_hat: pd.Series, chains: int) -> Check:
     name = "Independent runs agree (R-hat)"
-    if r_hat.isna().all():
+    if chains == 1:
         finding = "The fit was computed in one run only, so there is none to check it against."
         return Check(name, "caution", finding, "Fit with --chains 4.", finding)
     verdict = graded(caution=r_hat.max() > MAX_R_HAT, fail=r_hat.max() > _HOPELESS_R_HAT)
@@ -29,12 +29,12 @@ def _agreement(r_hat: pd.Series) -> Check:
 
 def sampler_checks(fit: Fit, mixing: pd.DataFrame) -> list[Check]:
     if not (convergence := fit.convergence):
-        finding = "This is a quick fit: an approximation whose accuracy was not checked."
+        finding = "This is a quick fit: a normal approximation, which can miss the edges of the bands."
         return [Check("The sampler", "caution", finding, "Fit again without --method quick before deciding.", finding)]
     bulk, tail = (mixing[name].fillna(0).min() for name in ("ess_bulk", "ess_tail"))
     lost = convergence.divergences / convergence.draws
     checks = [
-        _agreement(mixing["r_hat"]),
+        _agreement(mixing["r_hat"], len(next(iter(record_of(fit).posterior.values())))),
         Check(
             "Enough draws (effective sample size)",
             graded(caution=bulk < MIN_ESS or tail < MIN_ESS, fail=bulk < _HOPELESS_ESS),
