@@ -17,7 +17,7 @@ print(card.forecast(profile=commute, years=2, point=True).summary())
 # These cells stop at 300 cycles, well short of the card's knee near 530.
 cells = bayesage.simulate(card, [{"efc": 300, "c_discharge": 1}], cells=6, checkups=10)
 fit = bayesage.fit(cells, law="knee-current")
-ahead = fit.forecast(efc_per_day=1, years=2).to_frame()
+ahead = fit.forecast(efc_per_day=10, years=0.2).to_frame()
 print("\nA posterior from 6 simulated cells, tested to 300 cycles, does not claim to know where the knee is:")
 rows = [(ahead["efc"] - efc).abs().idxmin() for efc in (250, 400, 550, 700)]
 print(ahead.loc[rows, ["efc", "soh_q05", "soh_q50", "soh_q95", "knee_probability"]].round(2).to_string(index=False))

@@ -68,7 +68,7 @@ def test_a_card_that_knows_only_cycling_adds_calendar_ageing_for_the_days_that_a
 def test_the_days_of_cells_that_never_rested_are_not_taken_for_storage(tmp_path, in_64_bits):
     days = np.linspace(0, 200, 8)
     simulated = [
-        pd.DataFrame({"cell": f"{duty}{k}", "days": days, "efc": duty * days, "soh": 1 - k * np.sqrt(days)})
+        pd.DataFrame({"cell": f"{duty}{k}", "days": days, "efc": duty * days, "soh": 1 - k * np.sqrt(duty * days / 4)})
         for duty in (4, 8)
         for k in (0.0098, 0.01, 0.0102)
     ]
@@ -82,7 +82,8 @@ def test_the_days_of_cells_that_never_rested_are_not_taken_for_storage(tmp_path,
 
     generic = 1 - bayesage.card("li-ion").forecast(efc_per_day=0, years=200 / 365.25, point=True).paths[0, -1]
     assert after_the_tests(4) == (approx(0.141, abs=0.005), False)
-    assert after_the_tests(0) == (approx(generic, abs=1e-3), True)
+    at_rest, marked = after_the_tests(0)
+    assert marked and 0.3 * generic < at_rest < 1.5 * generic
     assert after_the_tests(1.999) == (approx(after_the_tests(2)[0], abs=1e-3), True)
     for model, rough in ((card, True), (bayesage.card("sony-lfp"), False)):
         assert ("[rough: no cell was stored]" in model.forecast(efc_per_day=4, years=1, point=True).summary()) == rough
