@@ -102,7 +102,7 @@ CASES = {
 }
 
 # These take minutes to converge in full.
-SHORT = {name: {"draws": 200, "chains": 2} for name in ("calendar-cycling", "throughput", "markov", "markov-knee")}
+SHORT = {name: {"draws": 200, "chains": 2} for name in ("throughput", "markov", "markov-knee")}
 
 
 @pytest.mark.slow
