@@ -19,7 +19,7 @@ _HOMES = {
     "datasets": "tables.public",
     # laws
     "Card": "formats.card",
-    "calibrate": "datasheet.calibration",
+    "calibrate": "datasheet.run",
     "card": "formats.card",
     "cards": "formats.catalogue",
     # fitting
@@ -70,6 +70,7 @@ _HOMES = {
     "analyse": "reporting.run",
     "demo": "reporting.run",
     "report": "reporting.run",
+    "document": "reporting.documents.run",
 }
 
 __all__ = sorted([*_HOMES, "plots"])

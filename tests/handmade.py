@@ -38,6 +38,7 @@ def handmade(*, storage=0.03, cycling=0.0, exponent=0.5, unknown=0.0, spread=0.0
     no_error = LawError(
         term="whole",
         frozen=False,
+        ticket=np.arange(draws),
         time_scale=TimeScale(
             centre=stress_axes(NEUTRAL_STRESS),
             pace=pace,
@@ -71,7 +72,8 @@ def handmade(*, storage=0.03, cycling=0.0, exponent=0.5, unknown=0.0, spread=0.0
         spread=np.ones(1),
         anchored=True,
         recovery=0.003,
-        knee=knee and UnseenKnee(knee * each, 0.3 * each, 6 * each, np.zeros((draws, 5)), 0.05, 1e-3, 0.0),
+        knee=knee
+        and UnseenKnee(knee * each, 0.3 * each, 6 * each, np.zeros((draws, 5)), 0 * each, 0 * each, 0.05, 1e-3),
         noise=np.outer(each, [noise + tiny, tiny, tiny]),
         initial=each,
         pace=np.zeros((draws, 0)),

@@ -1,4 +1,4 @@
-"""`bayesage calibrate`: a card from a data sheet."""
+"""`bayesage calibrate`: a card from a data sheet or from experience."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -34,9 +34,13 @@ def calibrate(
     chemistry: Annotated[
         str | None, option("lfp|nmc|nca|li-ion", "Narrow this generic card, with its spread and knee.", Panel.MODEL)
     ] = None,
+    prior_from: Annotated[str | None, option("MODEL", "Update this fit or card.", Panel.MODEL)] = None,
+    in_service: Annotated[
+        bool, option(None, "Apply the learnt step from laboratory to field.", Panel.MODEL, "--in-service")
+    ] = False,
     seed: Seed = 0,
 ) -> None:
-    """Make a card from stated lives alone, as on a data sheet."""
+    """Make a card from a data sheet, or update a model from a fleet's experience."""
     from bayesage.files import check_output
 
     common = _given(temperature_c=temperature_c, soh=eol, tolerance=tolerance)
@@ -47,18 +51,24 @@ def calibrate(
     lives += [cycling] if cycling else []
     if statements and (lives or common):
         raise InputError(f"{statements} and the flags each state behaviour; put it all in the file.")
-    if not statements and not lives:
+    if not statements and not lives and not in_service:
         raise InputError("Nothing is stated. Give a TOML file, or any of --empty-years, --full-years and --cycles.")
     if cycling and cycles is None:
         raise InputError("--dod, --c-charge and --c-discharge describe cycles; give --cycles too.")
-    check_output(out, [statements])
-    from bayesage.datasheet.calibration import calibrate
+    check_output(out, [statements, prior_from])
+    from bayesage.datasheet.run import calibrate
+    from bayesage.forecast.life import spoken_band
 
-    card = calibrate(statements or [life | common for life in lives], chemistry=chemistry, seed=seed)
+    stated = statements or [life | common for life in lives]
+    card = calibrate(stated, chemistry=chemistry, prior_from=prior_from, in_service=in_service, seed=seed)
     card.save(out)
-    for life in card.score["lives"]:
+    for life in card.score.get("lives", ()):
         print(f"Stated: {life['statement']}")
         print(f"  Card: {life['q50']:g} {life['unit']} (90 % band: {life['q05']:g} to {life['q95']:g})")
+    for row in card.score.get("experience", ()):
+        print(f"Stated: {row['statement']} ({row['use']})")
+        for when in ("before", "after"):
+            print(f"  A unit's SOH {when + ':':<7} {spoken_band(*row[when].values())}")
     tell(card.caveats[1:], card.warnings)
 
 

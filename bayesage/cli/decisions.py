@@ -44,6 +44,23 @@ PackDraws = Annotated[
 ]
 
 
+Html = Annotated[Path | None, option("FILE.html", "Write a page for a lender or an auditor.", Panel.OUTPUT)]
+Xlsx = Annotated[Path | None, option("FILE.xlsx", "Write the same as a workbook.", Panel.OUTPUT)]
+
+
+def _check(outputs: Outputs, html: Path | None, xlsx: Path | None, *inputs: Any) -> None:
+    from bayesage.reporting.documents.run import check_documents
+
+    outputs.check(*inputs)
+    check_documents(html, xlsx, [*inputs, outputs.out])
+
+
+def _show(result: Any, model: Any, outputs: Outputs, html: Path | None, xlsx: Path | None) -> None:
+    if html or xlsx:
+        bayesage.document(result, html=html, xlsx=xlsx)
+    outputs.show(result, model)
+
+
 def _named_in(file: Path) -> list[Path]:
     from bayesage.decisions.common.section import files_of
 
@@ -62,8 +79,10 @@ def warranty(
     ] = None,
     budget: Annotated[float | None, option("AMOUNT", "The target: the largest reserve.", _TARGET)] = None,
     temperature_c: Annotated[float | None, option("°C", "The cell temperature of every usage.", _PLACE)] = None,
-    climate: Annotated[Path | None, option("FILE", "Temperature against time, such as a weather file.", _PLACE)] = None,
+    climate: Annotated[Path | None, option("FILE", "A weather file; or cold, temperate or hot.", _PLACE)] = None,
     climate_column: Annotated[str | None, use_flag("climate_column", _PLACE)] = None,
+    html: Html = None,
+    xlsx: Xlsx = None,
     knee: Knee = None,
     coefficients: Coefficients = None,
     draws: PackDraws = None,
@@ -77,9 +96,28 @@ def warranty(
     """
     options = {"find": cast("Any", find), "claim_rate": claim_rate, "budget": budget, "draws": draws, "seed": seed}
     options |= {"temperature_c": temperature_c, "climate": climate, "climate_column": climate_column}
-    outputs.check(model, _named_in(terms), climate)
+    _check(outputs, html, xlsx, model, _named_in(terms), climate)
     loaded = load_model(model, coefficients)
-    outputs.show(bayesage.warranty(loaded, terms, knee=knee, **options), loaded)
+    _show(bayesage.warranty(loaded, terms, knee=knee, **options), loaded, outputs, html, xlsx)
+
+
+@takes_outputs()
+def storage(
+    model: ModelName,
+    file: Annotated[Path, _file("TERMS.toml", "grid-storage")],
+    html: Html = None,
+    xlsx: Xlsx = None,
+    knee: Knee = None,
+    coefficients: Coefficients = None,
+    draws: PackDraws = None,
+    seed: Seed = 0,
+    *,
+    outputs: Outputs,
+) -> None:
+    """Judge a storage guarantee, and find what would meet it."""
+    _check(outputs, html, xlsx, model, _named_in(file))
+    loaded = load_model(model, coefficients)
+    _show(bayesage.storage_guarantee(loaded, file, knee=knee, draws=draws, seed=seed), loaded, outputs, html, xlsx)
 
 
 @takes_outputs()
@@ -196,9 +234,7 @@ def terms(name: Annotated[str | None, typer.Argument(help="The example to print.
 def register(app: typer.Typer) -> None:
     app.command()(warranty)
     app.command()(pack)
-    app.command("storage", help="Judge a storage guarantee, and find what would meet it.")(
-        _on_file("storage_guarantee", Annotated[Path, _file("TERMS.toml", "grid-storage")], PackDraws, None)
-    )
+    app.command()(storage)
     app.command("compare-uses", help="Compare the life of the same cells under two or more uses.")(
         _on_file("compare_uses", Annotated[Path, _file("USES.toml", "uses")], Draws, 4000)
     )

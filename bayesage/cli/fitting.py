@@ -16,6 +16,7 @@ _FLAGS = {
     "priors": Flag(list[str], "NAME=PRIOR", "Override a prior: 'time_exponent=LogNormal(0.5,0.1)'.", name="--prior"),
     "prior_from": Flag(str, "MODEL", "Take the law and its priors from a fit or a fitted card."),
     "chemistry": Flag(str, "NAME", "lfp, nmc or nca: lean on other studies of that chemistry."),
+    "cell_kind": Flag(str, "KIND", "mass-produced, other or unknown; by default judged from the capacities."),
     "priors_file": Flag(str, "FILE", "Priors that `learn` wrote, in place of ours; none for broad ones."),
     "leave_out": Flag(list[str], "STUDY", "Do without what this study and its relatives taught; repeatable."),
     "factors": Flag(list[str], "COLUMN", "A further column that affects ageing; repeatable.", name="--factor"),

@@ -34,6 +34,7 @@ ReadingOffset = Annotated[
 _FLAGS = {
     "temperature_c": Flag(float, "°C", "Cell temperature; it also fills in for a profile without one."),
     "heating_c": Flag(float, "°C", "How much a steady 1C warms the cell; by default not at all."),
+    "thermal_management": Flag(str, "active|none", "Keep it at 15 to 35 °C in use; the default for a car."),
     "soc_mean": Flag(float, "0..1", "SOC in storage, or mean SOC in cycling."),
     "dod": Flag(float, "0..1", "Depth of each cycle."),
     "c_charge": Flag(float, "C", "C-rate of charge."),
@@ -43,7 +44,7 @@ _FLAGS = {
     "km_per_year": Flag(float, "KM", "Duty, as distance a year."),
     "km_per_efc": Flag(float, "KM", "Distance that one full discharge covers."),
     "profile": Flag(Path, "FILE", "SOC, current or power against time; it repeats to the horizon."),
-    "climate": Flag(Path, "FILE", "Temperature against time; it repeats to the horizon."),
+    "climate": Flag(Path, "FILE", "Temperature against time, which repeats; or cold, temperate or hot."),
     "climate_column": Flag(str, "NAME", "The column of the climate file to use."),
     "nominal_ah": Flag(float, "AH", "Capacity when new, for a profile of current or a duty in Ah."),
     "nominal_wh": Flag(float, "WH", "Energy when new, for a profile of power."),

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 DataOrFit = Annotated[list[Path], typer.Argument(help="Check-ups, as for `fit`, or a saved fit.")]
 
 _HOLD_OUTS = "Hold-outs"
-_PRIORS = ("priors", "chemistry", "priors_file", "leave_out")
+_PRIORS = ("priors", "chemistry", "cell_kind", "priors_file", "leave_out")
 _takes_outputs = takes_outputs("Also write the table.", "Also draw it.", json=False)
 
 

@@ -14,16 +14,17 @@ import numpy as np
 from bayesage.datasheet.narrowing import lives_under, narrowed
 from bayesage.datasheet.ridge import Ridge
 from bayesage.datasheet.stated_lives import log_lives, targets_of
-from bayesage.datasheet.statements import Stated, Statement, Statements, read_statements
+from bayesage.datasheet.statements import Statement, Statements
 from bayesage.errors import InputError
+from bayesage.forecast.base import ensemble_of
+from bayesage.forecast.model import Model
 from bayesage.forecast.paths.ensemble import Ensemble
 from bayesage.formats.card import Card, card_of
 from bayesage.formats.card_file import card_header, parse_card
 from bayesage.formats.posterior_card import CardPosterior, table_of
 from bayesage.inference.sampler.convergence import MIN_ESS
 from bayesage.laws import Law, Scales, get_law
-from bayesage.limits import checked_seed
-from bayesage.prepare.scope import Scope
+from bayesage.prepare.scope import AGEING, Scope
 from bayesage.remarks import Caution, Concern
 from bayesage.runtime import double_precision
 from bayesage.units import STRESSES
@@ -57,6 +58,7 @@ def _scope_and_scales(statements: Statements, law: Law) -> tuple[Scope, Scales]:
         max_cycling=max(s.efc for s in statements.each),
         capacity_ah=statements.capacity_ah,
         min_soh=min(s.soh for s in statements.each),
+        rests_on="statements",
     )
     scales = Scales(
         days=geometric_mean(s.days for s in stored) if stored else 0.0,
@@ -126,15 +128,17 @@ def _reached(statement: Statement, log_lives: np.ndarray) -> dict[str, Any]:
     return {"statement": str(statement), "unit": statement.unit, **bands}
 
 
-def _from_generic(stated: Statements, chemistry: str, seed: int) -> Card:
-    fitted = narrowed(stated, chemistry, seed)
+def narrowed_card(stated: Statements, model: Model, seed: int) -> Card:
+    fitted = narrowed(stated, model, seed)
     lives = [lives_under(fitted, statement) for statement in stated.each]
     warnings = list(fitted.convergence.warnings if fitted.convergence else ())
     if missed := _missed(stated, np.median(lives, axis=1), _REFUSED):
         warnings.append(f"The statements disagree with each other, or with what other makes do: {missed}.")
     caveats = (
-        f"The generic card {chemistry}, narrowed by statements alone: {'; '.join(map(str, stated.each))}.",
-        "The shape of the fade, the knee and the spread between cells are those of other makes.",
+        f"It is {model.name}, narrowed by statements alone: {'; '.join(map(str, stated.each))}.",
+        "The shape of the fade, the knee and the spread between cells are those of other makes."
+        if ensemble_of(model).scope.unseen == AGEING
+        else "All else is as in that model.",
         *stated.notes,
     )
     score = {"lives": list(map(_reached, stated.each, lives))}
@@ -143,20 +147,8 @@ def _from_generic(stated: Statements, chemistry: str, seed: int) -> Card:
 
 
 @double_precision()
-def calibrate(statements: Stated, *, chemistry: str | None = None, seed: int = 0) -> Card:
-    """A card with joint draws, from stated lives alone.
-
-    ``statements`` is a TOML file, the same as a dict, or a list of statements such as
-    ``{"years": 3, "soc_mean": 1, "temperature_c": 20, "soh": 0.8, "tolerance": 0.1}``. A life in cycling has
-    ``cycles`` or ``efc``, with ``dod``, ``c_charge`` and ``c_discharge``. The card's ``score`` holds the life that it
-    gives under each statement.
-
-    With a ``chemistry`` the statements narrow its generic card, which has a spread between cells and a knee. Without,
-    they calibrate a paper's law, for a typical cell.
-    """
-    stated, seed = read_statements(statements), checked_seed(seed)
-    if chemistry is not None:
-        return _from_generic(stated, chemistry, seed)
+def calibrated_law(stated: Statements, seed: int) -> Card:
+    """A paper's law, for a typical cell."""
     law = get_law(stated.law)
     scope, scales = _scope_and_scales(stated, law)
     # Every effect keeps its prior, stated or not: that is what widens the bands away from the statements.

@@ -1,4 +1,4 @@
-"""A generic card, narrowed by stated lives. They enter the usual model as check-ups, and the usual sampler fits it."""
+"""A fitted or generic card, narrowed by stated lives. They enter the usual fit as check-ups."""
 
 import warnings
 from dataclasses import replace
@@ -10,6 +10,7 @@ import pandas as pd
 from bayesage.datasheet.statements import Statement, Statements
 from bayesage.errors import BayesageWarning, InputError
 from bayesage.forecast.base import ensemble_of, origin_of
+from bayesage.forecast.model import Model
 from bayesage.forecast.paths.batches import continue_cells, on_model_clocks
 from bayesage.formats.card import Card, card
 from bayesage.formats.catalogue import ANY_CHEMISTRY, CHEMISTRIES
@@ -17,6 +18,7 @@ from bayesage.inference.fit import Fit
 from bayesage.inference.fitting import fit
 from bayesage.model.parameters import VARIANCES
 from bayesage.prepare.scope import AGEING
+from bayesage.priors.cell_kind import MASS_PRODUCED
 from bayesage.tables import Checkups
 from bayesage.units import STRESSES
 
@@ -52,22 +54,29 @@ def lives_under(fitted: Fit, statement: Statement) -> np.ndarray:
     return np.array([np.interp(-statement.soh, -path, np.log(_AGES)) for path in soh])
 
 
-def narrowed(statements: Statements, chemistry: str, seed: int) -> Fit:
+def generic_card(chemistry: str) -> Card:
     if (name := str(chemistry).strip().lower()) not in (*CHEMISTRIES, ANY_CHEMISTRY):
         raise InputError(f"chemistry (--chemistry) is {chemistry!r}; give {', '.join(CHEMISTRIES)} or {ANY_CHEMISTRY}.")
+    return card(name)
+
+
+def narrowed(statements: Statements, model: Model, seed: int) -> Fit:
     if statements.capped:
         raise InputError(f"{statements.where}: soc_capped_at_soh cannot go with a chemistry; leave one of them out.")
-    generic: Card = card(name)
-    origin, prior = origin_of(generic), ensemble_of(generic).effects
-    assert origin and prior
+    origin, prior = origin_of(model), ensemble_of(model).effects
+    if not (origin and prior):
+        raise InputError(f"{model.name} was not made from a fit, so stated lives cannot narrow it. Use --chemistry.")
     # Copies of one cell would say that cells do not differ, so the variances stay those of other makes.
     held = {key: float(np.median(draws)) for key, draws in origin.parameters.items() if key in (*VARIANCES, "warp")}
     held["noise"] = np.sqrt(_CELLS) * fmean(_EXPONENT * one.sigma * (1 - one.soh) for one in statements.each)
     with warnings.catch_warnings(action="ignore", category=BayesageWarning):
-        fitted = fit(_checkups(statements), prior_from=generic, priors=held, seed=seed, progress=False)
+        fitted = fit(
+            _checkups(statements), prior_from=model, cell_kind=MASS_PRODUCED, priors=held, seed=seed, progress=False
+        )
     ensemble = ensemble_of(fitted)
     assert ensemble.effects
     noise = np.broadcast_to(np.median(prior.noise, axis=0), ensemble.effects.noise.shape)
     stated = {AGEING[bool(one.efc)] for one in statements.each}
-    scope = replace(ensemble.scope, unseen=tuple(ageing for ageing in AGEING if ageing not in stated))
+    unseen = tuple(ageing for ageing in ensemble_of(model).scope.unseen if ageing not in stated)
+    scope = replace(ensemble.scope, unseen=unseen, rests_on="statements")
     return replace(fitted, _ensemble=replace(ensemble, scope=scope, effects=replace(ensemble.effects, noise=noise)))

@@ -7,6 +7,7 @@ from os import PathLike
 from typing import Any
 
 from bayesage.errors import InputError
+from bayesage.experience.statements import FILE_KEYS
 from bayesage.files import read_toml
 from bayesage.formats.card_file import STRESS_BOUNDS
 from bayesage.formats.fields import Fields
@@ -109,17 +110,23 @@ def _statement(fields: Fields, capped: bool) -> tuple[Statement, dict[str, float
     return statement, {k: v for k, v in _DEFAULTS.items() if k not in given and (efc or k not in STRESSES[2:])}
 
 
-def read_statements(stated: Stated) -> Statements:
+def opened(stated: Stated) -> Fields:
     if isinstance(stated, str | PathLike):
         top = Fields(read_toml(stated), str(stated))
     else:
         top = Fields(stated if isinstance(stated, Mapping) else {"statement": stated}, "The statements")
-    top.only(("statement", "law", "cell", "source", "capacity_ah", "soc_capped_at_soh", "format_version"))
+    return top.only(
+        ("statement", "law", "cell", "source", "capacity_ah", "soc_capped_at_soh", "format_version", *FILE_KEYS)
+    )
+
+
+def read_statements(top: Fields, lives: Mapping[int, Fields]) -> Statements:
+    """From the top of a file, and those of its statements, by number, that are lives."""
     law, capped = top.of_version(1).text("law", LAWS[0]), top.switch("soc_capped_at_soh")
     if law not in LAWS:
         top.refuse("law", f"one of {', '.join(LAWS)}")
     each, notes = [], []
-    for number, table in enumerate(top.tables("statement", needed=True), 1):
+    for number, table in lives.items():
         statement, assumed = _statement(Fields(table.values, f"{top.where}, statement {number}"), capped)
         if law == "calendar-cycling" and statement.stress["soc_mean"] == 0:
             raise InputError(f"{top.where}, statement {number}: {law} has no loss at SOC 0. Use the law {LAWS[0]}.")

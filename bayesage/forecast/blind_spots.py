@@ -31,13 +31,13 @@ _SPOTS = (
         "cycling",
         "prior",
         "cycling from the prior",
-        f"The model's tests never saw cycling, so this use's cycling loss {_FROM_OTHERS}",
+        f"The model has no evidence of its own on cycling, so this use's cycling loss {_FROM_OTHERS}",
     ),
     BlindSpot(
         "storage",
         "prior",
         "storage from the prior",
-        f"The model's tests never saw storage, so this use's storage loss {_FROM_OTHERS}",
+        f"The model has no evidence of its own on storage, so this use's storage loss {_FROM_OTHERS}",
     ),
     BlindSpot(
         "cycling",

@@ -11,7 +11,7 @@ from bayesage.forecast.duty import CYCLING_STRESSES, stated_duty
 from bayesage.forecast.knee import AnyModel
 from bayesage.forecast.paths.ensemble import Ensemble
 from bayesage.forecast.paths.supplement import Supplement
-from bayesage.model.effects import RandomEffects, of_draws
+from bayesage.model.effects import RandomEffects, frozen, of_draws
 from bayesage.model.mean import Term
 from bayesage.prepare.scope import Scope
 from bayesage.usage.use import Use
@@ -40,7 +40,7 @@ def _whole(ensemble: Ensemble) -> Scope | None:
 
 def _with_term(effects: RandomEffects, generic: RandomEffects, term: Term, index: np.ndarray) -> RandomEffects:
     """With the generic error of that term. Stored cells have no knee, so cycling brings the generic one."""
-    errors = tuple(replace(of_draws(error, index), frozen=True) for error in generic.errors if error.term == term)
+    errors = tuple(frozen(of_draws(error, index)) for error in generic.errors if error.term == term)
     knee = generic.knee and of_draws(generic.knee, index) if term == "cycle" else effects.knee
     return replace(effects, errors=errors + effects.errors, knee=knee)
 

@@ -74,7 +74,7 @@ def assumed_duty(scope: Scope, use: Use, units: Units) -> tuple[float, str | Non
     if (stored and scope.unseen != ("storage",)) or use.dod == 0:
         return 0.0, f"No duty was given, so this is storage with no cycling. Set {option} to add cycling."
     if scope.cycling_per_day:
-        per_day, why = scope.cycling_per_day, "as in the tests"
+        per_day, why = scope.cycling_per_day, f"as in the {scope.rests_on}"
     elif (one := units.convert(1.0, "efc", scope.cycle_unit)) is not None:
         per_day, why = one, "an arbitrary pace" if scope.cycle_unit == "efc" else "one full cycle"
     elif scope.max_cycling < float("inf"):

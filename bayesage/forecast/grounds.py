@@ -8,7 +8,7 @@ import numpy as np
 from bayesage.forecast.paths.ensemble import Ensemble
 from bayesage.laws import Exposure
 from bayesage.model.effects import LawError, Level
-from bayesage.prepare.scope import AGEING
+from bayesage.prepare.scope import AGEING, Scope
 
 _DRAWS = 2000
 
@@ -33,7 +33,7 @@ def prior_share(ensemble: Ensemble, exposure: Exposure, factors: Mapping[str, st
 
     The rest comes from what other studies say of ages, stresses and knees beyond them. A paper's band is all assumed.
     """
-    if ensemble.effects is None or ensemble.scope.unseen == AGEING:
+    if ensemble.effects is None or ensemble.scope.unseen == AGEING or ensemble.scope.rests_on != "tests":
         return 1.0
     widths = []
     for one in (_measured(ensemble), ensemble):
@@ -43,8 +43,10 @@ def prior_share(ensemble: Ensemble, exposure: Exposure, factors: Mapping[str, st
     return float(1 - widths[0] / max(*widths, 1e-12))
 
 
-def in_words(share: float, when: str) -> str:
+def in_words(share: float, when: str, scope: Scope) -> str:
     priors = round(100 * share)
+    if scope.rests_on != "tests":
+        return f"the model rests on statements and on priors, with no check-ups behind its band of SOH {when}"
     return (
         f"{priors} % of the band of SOH {when} rests on priors, and {100 - priors} % on scatter that the tests measured"
     )

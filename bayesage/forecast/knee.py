@@ -66,8 +66,9 @@ def choose_knee(model: AnyModel, knee: Knee | None) -> AnyModel:
     earliest = earliest_loss(knee)
     if not unseen_knee_of(model):
         return replace(model, notes=(*model.notes, f"The choice of an unseen knee changes nothing: {why_none(model)}."))
-    where = "beyond the tests" if earliest == 1 else f"before SOH {1 - earliest:g}"
-    notes = [f"There is no knee {where}, because you said so; the tests do not show it."] * (earliest > LEAST_LOSS)
+    evidence = ensemble_of(model).scope.rests_on
+    where = f"beyond the {evidence}" if earliest == 1 else f"before SOH {1 - earliest:g}"
+    notes = [f"There is no knee {where}, because you said so; the {evidence} do not show it."] * (earliest > LEAST_LOSS)
     return replace(model, _ensemble=_no_earlier(ensemble_of(model), earliest), notes=(*model.notes, *notes))
 
 

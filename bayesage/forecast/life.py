@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayesage.prepare.scope import Scope
 from bayesage.units import DAYS_PER_YEAR, QUANTILES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_LOWEST_STUDIED_SOH = 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,6 +75,20 @@ class EndOfLife:
 
 def spoken_years(years: float) -> str:
     return f"{years:.3g} year" + "s" * (f"{years:.3g}" != "1")
+
+
+def lowest_known_soh(scope: Scope) -> float:
+    """Below this, neither the model's own evidence nor the studies behind its priors say how a cell fades."""
+    return min(_LOWEST_STUDIED_SOH, round(scope.min_soh or 1.0, 2))
+
+
+def spoken_soh(soh: float, lowest: float = _LOWEST_STUDIED_SOH) -> str:
+    return f"{soh:.3f}" if soh >= lowest else f"below {lowest:g}"
+
+
+def spoken_band(low: float, median: float, high: float, lowest: float = _LOWEST_STUDIED_SOH) -> str:
+    band = f" (90 % band: {spoken_soh(low, lowest)} to {spoken_soh(high, lowest)})"
+    return spoken_soh(median, lowest) + band * bool(high >= lowest)
 
 
 def percent(share: float) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesage.errors import InputError
 from bayesage.forecast.blind_spots import blind_spot, mark
-from bayesage.forecast.life import EndOfLife, first_crossing, percent, quantiles, spoken_years
+from bayesage.forecast.life import EndOfLife, first_crossing, percent, quantiles, spoken_band, spoken_soh, spoken_years
 from bayesage.remarks import with_remarks
 from bayesage.units import DAYS_PER_YEAR, QUANTILES
 from bayesage.usage.use import checked_number
@@ -62,6 +62,7 @@ class Forecast:
     warnings: tuple[str, ...] = ()
     _point: bool = False
     _now: int = 0
+    _lowest_soh: float = 0.0
     _other_clock: tuple[str, np.ndarray] | None = None
 
     @property
@@ -162,8 +163,9 @@ class Forecast:
             lines[f"Life to {self.resistance_threshold:g} × resistance"] = str(self.eol_resistance())
         if self.unserved:
             lines["Serves the load for"] = str(self.unserved)
-        band = "" if self._point else f" (90 % band: {soh['q05']:.3f} to {soh['q95']:.3f})"
-        lines[f"SOH at {spoken_years(self.horizon_years)}"] = f"{soh['q50']:.3f}{band}{marked}"
+        band = spoken_band(soh["q05"], soh["q50"], soh["q95"], self._lowest_soh)
+        at_horizon = spoken_soh(soh["q50"], self._lowest_soh) if self._point else band
+        lines[f"SOH at {spoken_years(self.horizon_years)}"] = f"{at_horizon}{marked}"
         if self.knee_probability[-1] > 0 and not self._point:
             lines["Past a knee by then"] = percent(self.knee_probability[-1])
         rough = " [rough: no cell was stored]" if NONE_STORED in self.notes else ""

@@ -12,8 +12,9 @@ from bayesage.forecast.continued import Continued
 from bayesage.forecast.course import Course, Timeline
 from bayesage.forecast.expose import exposed
 from bayesage.forecast.fade import at_own_fade, central_fade, needed_soh
+from bayesage.forecast.gentler import gentler_is_worse
 from bayesage.forecast.grid import LONGEST_DEFAULT_YEARS, forecast_grid, round_horizon
-from bayesage.forecast.life import EndOfLife, first_crossing, percent
+from bayesage.forecast.life import EndOfLife, first_crossing, lowest_known_soh, percent
 from bayesage.forecast.paths.ensemble import LASTING_VARIANCE, OWN_VARIANCE, Ensemble, Paths
 from bayesage.forecast.reading_errors import ReadingErrors
 from bayesage.forecast.result import NONE_STORED, Forecast, checked_growth, checked_soh
@@ -65,6 +66,7 @@ def forecast(
     own = {name: known.rows[name].iloc[-1] for name in ensemble.scope.factors if known and name in known.rows}
     notes, warnings = factor_remarks(ensemble.scope, own | dict(factors or {}))
     remarks.notes.extend([*notes, *[NONE_STORED] * bool(ensemble.tested.least_duty)])
+    remarks.notes.extend(gentler_is_worse(ensemble, run.timeline.exposure))
     remarks.warnings.extend(warnings)
     whole, soh = exposed(course, run.timeline, remarks), run.paths.soh[:, 0]
     unserved = _unserved(course, run, remarks)
@@ -93,6 +95,7 @@ def forecast(
         notes=tuple(dict.fromkeys([*model.notes, *remarks.notes])),
         warnings=tuple(dict.fromkeys([*model.warnings, *remarks.warnings])),
         _point=point,
+        _lowest_soh=lowest_known_soh(ensemble.scope),
         _now=int(np.searchsorted(rows, len(course.past), side="right")) - 1,
         _other_clock=None if unit == "efc" else (unit, whole.cycling[rows]),
     )

@@ -19,6 +19,9 @@ from bayesage.usage.use import Use, flag
 # A cycle may seem to pass empty or full by this much, as rounded set points do.
 _OVERHANG = 0.01
 
+# The range within which thermal management keeps a pack while it is in use.
+_MANAGED_C = (15.0, 35.0)
+
 _SPOKEN = {
     "temperature_c": "{:.3g} °C",
     "soc_mean": "SOC {:.3g}",
@@ -60,9 +63,25 @@ def stage_of(scope: Scope, use: Use, remarks: Remarks) -> Stage:
     stage = _constant(scope, use, remarks) if use.profile is None else _profile(scope, use, remarks)
     if use.heating_c:
         stage = _heated(stage, use.heating_c, remarks)
+    is_car = use.km_per_year is not None or use.km_per_efc is not None
+    if use.thermal_management == "active" or (is_car and use.thermal_management is None):
+        stage = _managed(stage, remarks) if acts(scope, "temperature_c") else stage
     duty = stage.pattern.cycling_per_day
     unseen_clocks(scope, duty > 0, remarks, idle=duty < scope.least_duty)
     return stage
+
+
+def _managed(stage: Stage, remarks: Remarks) -> Stage:
+    """A parked pack is at the air's temperature, so only the cycling is kept within the range."""
+    cycling = stage.pattern.cycling
+    kept = np.clip(cycling.stress["temperature_c"], *_MANAGED_C)
+    if not cycling.weights @ np.abs(kept - cycling.stress["temperature_c"]):
+        return stage
+    remarks.notes.append(
+        f"The pack is heated or cooled to between {_MANAGED_C[0]:g} and {_MANAGED_C[1]:g} °C while it charges or "
+        f"discharges. If it is not, set {flag('thermal_management')} to none."
+    )
+    return replace(stage, pattern=replace(stage.pattern, cycling=cycling.holding(temperature_c=kept)))
 
 
 def _heated(stage: Stage, at_1c: float, remarks: Remarks) -> Stage:

@@ -1,7 +1,7 @@
 """Ageing one step at a time, for use inside another simulator or an optimiser."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 from warnings import warn
 
@@ -82,7 +82,8 @@ class Stepper:
             raise InputError(
                 "A stepper takes its use step by step; state only a constant stress and a duty as expected."
             )
-        course = Course.of(ensemble.law, scope, [expected], remarks, rule=rule)
+        # A step's temperature is the cell's own, so any thermal management is the simulator's to apply.
+        course = Course.of(ensemble.law, scope, [replace(expected, thermal_management="none")], remarks, rule=rule)
         self._ensemble, self._rule = ensemble, course.rule
         self._usual = {name: float(values[0]) for name, values in course.stages[0].pattern.cycling.stress.items()}
         self._per_efc = Units.of(scope, expected).for_model(1.0, "efc", "A step") if scope.sees_cycling else 0.0

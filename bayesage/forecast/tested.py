@@ -42,7 +42,8 @@ def _varied(scope: Scope, name: str) -> bool:
 
 
 def _left_to_prior(scope: Scope, name: str) -> bool:
-    return ("cycling" in scope.unseen and name in CYCLING_STRESSES) or scope.unseen == AGEING
+    never_stated = scope.rests_on != "tests" and name in scope.assumed and name not in scope.ranges
+    return ("cycling" in scope.unseen and name in CYCLING_STRESSES) or scope.unseen == AGEING or never_stated
 
 
 def settle(
@@ -52,7 +53,7 @@ def settle(
     values = {name: stated.get(name, reference(scope, name)) for name in names}
     matter = [name for name in names if cycles or name not in CYCLING_STRESSES]
     filled = [name for name in matter if name not in stated and (acts(scope, name) or name in scope.ranges)]
-    for of_prior, basis in ((False, "typical of the tests"), (True, "a moderate use")):
+    for of_prior, basis in ((False, f"typical of the {scope.rests_on}"), (True, "a moderate use")):
         if listed := [f"{name} = {values[name]:.4g}" for name in filled if _left_to_prior(scope, name) == of_prior]:
             remarks.notes.append(f"Not given, so taken as {basis}: {', '.join(listed)}.")
     for name in matter:
@@ -68,7 +69,7 @@ def _judge(scope: Scope, name: str, value: float) -> str | None:
             return None
         if acts(scope, name):
             return Caution(
-                f"{said}: the model has no tested range of {name}, so its effect is assumed, not measured.",
+                f"{said}: the model has no {scope.tested} range of {name}, so its effect is assumed, not measured.",
                 Concern.ASSUMED_EFFECT,
             )
         return Caution(
@@ -79,20 +80,25 @@ def _judge(scope: Scope, name: str, value: float) -> str | None:
     if name in scope.modelled:
         return (
             Caution(
-                f"{said} is outside the tested range ({tested}); the forecast extrapolates.", Concern.UNTESTED_STRESS
+                f"{said} is outside the {scope.tested} range ({tested}); the forecast extrapolates.",
+                Concern.UNTESTED_STRESS,
             )
             if outside
             else None
         )
     if name in scope.assumed:
         covered = Caution(
-            f"{said} is outside the tested range ({tested}); a prior covers the change, not data.",
+            f"{said} is outside the {scope.tested} range ({tested}); a prior covers the change, not data.",
             Concern.ASSUMED_EFFECT,
         )
         return covered if outside else None
     varied = _varied(scope, name)
     if outside:
-        cause = f"has no effect of {name} (tested: {tested})" if varied else f"never saw {name} vary (tested: {tested})"
+        cause = (
+            f"has no effect of {name} ({scope.tested}: {tested})"
+            if varied
+            else f"never saw {name} vary ({scope.tested}: {tested})"
+        )
         raise InputError(
             f"Cannot forecast {said}: the model {cause}. Leave out {flag(name)} to forecast the tested condition, "
             f"or use a model fitted to cells that differ in {name}."
@@ -122,7 +128,9 @@ def share_outside(scope: Scope, pattern: Pattern, names: Sequence[str], remarks:
                 effect, concern = "the forecast extrapolates", Concern.UNTESTED_STRESS
             elif name in scope.assumed:
                 effect, concern = "a prior covers the change, not data", Concern.ASSUMED_EFFECT
-            where = f"{name} is outside the tested range ({tested_range(scope, name)}) for {' and '.join(parts)}"
+            where = (
+                f"{name} is outside the {scope.tested} range ({tested_range(scope, name)}) for {' and '.join(parts)}"
+            )
             remarks.warnings.append(Caution(f"{where}; {effect}.", concern))
     present = {name for _, seen in clocks.values() for name in seen}
     unmet = [name for name in names if name in present and not acts(scope, name) and not found[name]]
@@ -151,7 +159,7 @@ def beyond_tested_age(scope: Scope, days: float, cycling: float, remarks: Remark
     if scope.sees_storage and days > 1.02 * scope.max_days:
         remarks.warnings.append(
             Caution(
-                f"The age of {spoken_years(days / DAYS_PER_YEAR)} is beyond the tested range "
+                f"The age of {spoken_years(days / DAYS_PER_YEAR)} is beyond the {scope.tested} range "
                 f"({scope.max_days:,.0f} days); from there the forecast extrapolates.",
                 Concern.UNTESTED_AGE,
             )
@@ -160,7 +168,7 @@ def beyond_tested_age(scope: Scope, days: float, cycling: float, remarks: Remark
         unit = UNIT_WORDS[scope.cycle_unit]
         remarks.warnings.append(
             Caution(
-                f"The cycling of {cycling:,.0f} {unit} ({scope.cycle_unit}) is beyond the tested range "
+                f"The cycling of {cycling:,.0f} {unit} ({scope.cycle_unit}) is beyond the {scope.tested} range "
                 f"({scope.max_cycling:,.0f} {unit}); from there the forecast extrapolates.",
                 Concern.UNTESTED_AGE,
             )
@@ -170,5 +178,6 @@ def beyond_tested_age(scope: Scope, days: float, cycling: float, remarks: Remark
 def below_tested_soh(scope: Scope, floor: float, what: str, remarks: Remarks) -> None:
     """``what`` names the floor, such as "End of life at SOH"."""
     if scope.min_soh is not None and floor < scope.min_soh - 0.02:
-        text = f"{what} {floor:g} is outside the tested range: no tested cell went below {scope.min_soh:.3g}."
+        lowest = "no tested cell went" if scope.rests_on == "tests" else "no statement goes"
+        text = f"{what} {floor:g} is outside the {scope.tested} range: {lowest} below {scope.min_soh:.3g}."
         remarks.warnings.append(Caution(text, Concern.UNTESTED_AGE))

@@ -26,6 +26,7 @@ _ERROR_LEVELS = ("new_condition", "unexplained", "later")
 ERROR_AXES: Axes = {
     "term": (),
     "frozen": (),
+    "ticket": ("path",),
     "time_scale_centre": ("stress",),
     "time_scale_pace": ("clock",),
     "time_scale_slopes": ("clock", "stress"),
@@ -62,14 +63,15 @@ EFFECT_AXES: Axes = {
     "delay": ("path", "factor"),
 }
 KNEE_AXES: Axes = {
-    **dict.fromkeys(("knee_onset", "knee_spread", "knee_steepness"), ("path",)),
+    **dict.fromkeys(("knee_onset", "knee_spread", "knee_steepness", "knee_spared", "knee_tested_share"), ("path",)),
     "knee_slopes": ("path", "stress"),
-    **dict.fromkeys(("knee_reach", "knee_earliest", "knee_tested_share"), ()),
+    **dict.fromkeys(("knee_reach", "knee_earliest"), ()),
 }
 _POSITIVE = (
     *("spread", "lengths", "warp", "time_scale_exponent", "time_scale_loss"),
     *("knee_onset", "knee_spread", "knee_steepness", "knee_reach", "knee_earliest"),
 )
+_BOUNDED = {"ticket": 100_000, "knee_spared": 1, "knee_tested_share": 1}
 _MOST_KNOTS = 500
 
 
@@ -114,7 +116,8 @@ def fault_of(arrays: Mapping[str, np.ndarray], expected: Axes, factors: int, dra
         )
         if not fits or (array.size == 0 and not {"factor", "centre"} & set(axes)):
             return f"{name} has the wrong shape"
-        if not np.isfinite(array).all() or (name in _POSITIVE and (array <= 0).any()):
+        outside = name in _BOUNDED and ((array < 0) | (array > _BOUNDED[name])).any()
+        if not np.isfinite(array).all() or (name in _POSITIVE and (array <= 0).any()) or outside:
             return f"{name} has impossible values"
     if sizes["knot"] > _MOST_KNOTS or (np.diff(arrays["knots"]) <= 0).any() or arrays["knots"][0] < 0:
         return "its knots are out of order"
@@ -146,22 +149,27 @@ def _error(arrays: Mapping[str, np.ndarray], prefix: str, factors: int, draws: i
     return _built(LawError, own, term=TERMS[int(own["term"])])
 
 
-def _effects(arrays: Mapping[str, np.ndarray], scope: Scope, draws: int, where: str) -> RandomEffects:
+def _effects(arrays: Mapping[str, np.ndarray], scope: Scope, draws: int, where: str, added: str) -> RandomEffects:
     factors, has_knee = len(axis_names(scope)), KNEE_AXES.keys() & arrays.keys()
     if fault := fault_of(arrays, {**EFFECT_AXES, **(KNEE_AXES if has_knee else {})}, factors, draws):
         raise damaged(where, fault)
     count = max(sum(name.endswith("_term") for name in arrays), 1)
     errors = tuple(_error(arrays, f"error{index}_", factors, draws, where) for index in range(count))
-    whole_or_apart = {error.term for error in errors} in ({"whole"}, {"calendar", "cycle"})
+    whole_or_apart = {error.term for error in errors} - {added} in ({"whole"}, {"calendar", "cycle"})
     if not whole_or_apart or len(arrays["spread"]) != len(errors[-1].conditions):
         raise damaged(where, "the law's errors do not go together")
     return _built(RandomEffects, arrays, errors=errors, knee=_built(UnseenKnee, arrays, "knee_") if has_knee else None)
 
 
 def ensemble_from_arrays(
-    law: Law, scope: Scope, coefficients: Mapping[str, np.ndarray], arrays: Mapping[str, np.ndarray], where: str
+    law: Law,
+    scope: Scope,
+    coefficients: Mapping[str, np.ndarray],
+    arrays: Mapping[str, np.ndarray],
+    where: str,
+    added: str = "",
 ) -> Ensemble:
-    """With no ``arrays``, the ensemble has no effects."""
+    """With no ``arrays``, the ensemble has no effects. ``added`` is the term of any supplement."""
     if set(coefficients) != set(law.names):
         differ = ", ".join(sorted(set(coefficients) ^ set(law.names)))
         raise InputError(
@@ -173,5 +181,5 @@ def ensemble_from_arrays(
         raise damaged(where, "its coefficients are not lists of one length")
     if not all(np.isfinite(values).all() for values in coefficients.values()):
         raise damaged(where, "a coefficient is not finite")
-    effects = _effects(arrays, scope, len(first), where) if arrays else None
+    effects = _effects(arrays, scope, len(first), where, added) if arrays else None
     return Ensemble(law, {name: coefficients[name] for name in law.names}, scope, effects)

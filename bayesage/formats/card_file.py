@@ -12,7 +12,7 @@ from bayesage.files import read_toml
 from bayesage.formats.catalogue import find_card
 from bayesage.formats.fields import Fields
 from bayesage.laws import Law, get_law
-from bayesage.prepare.scope import AGEING, Scope
+from bayesage.prepare.scope import AGEING, EVIDENCE, Scope
 from bayesage.units import STRESSES
 
 FORMAT_VERSION = 3
@@ -87,7 +87,7 @@ def _named(table: Fields, law: Law) -> dict[str, str]:
     return keys
 
 
-def _read_scope(tested: Fields, law: Law, fitted: bool) -> Scope:
+def read_scope(tested: Fields, law: Law, fitted: bool) -> Scope:
     tested.only([field.name for field in fields(Scope)])
     spans, typical, factors = (tested.table(key) for key in ("ranges", "reference", "factors"))
     ranges = {name: spans.span(name, *STRESS_BOUNDS[name]) for name in spans.only(STRESSES).values}
@@ -109,6 +109,8 @@ def _read_scope(tested: Fields, law: Law, fitted: bool) -> Scope:
     unit = tested.text("cycle_unit", "efc")
     if unit not in ("efc", "throughput_ah", "odometer_km"):
         tested.refuse("cycle_unit", "efc, throughput_ah or odometer_km")
+    if (rests_on := tested.text("rests_on", "tests")) not in EVIDENCE:
+        tested.refuse("rests_on", " or ".join(EVIDENCE))
     return Scope(
         ranges=ranges,
         reference=reference,
@@ -130,6 +132,7 @@ def _read_scope(tested: Fields, law: Law, fitted: bool) -> Scope:
         features=tested.texts("features", list(factors.values)),
         chemistry=tested.text("chemistry", ""),
         unseen=tested.texts("unseen", AGEING),
+        rests_on=rests_on,
     )
 
 
@@ -184,7 +187,7 @@ def parse_card(table: Mapping[str, Any], name: str, where: str) -> CardText:
         caveats=card.texts("caveats"),
         warnings=card.texts("warnings"),
         score=card.table("score").values,
-        scope=_read_scope(card.table("tested"), law, fitted),
+        scope=read_scope(card.table("tested"), law, fitted),
         coefficients=coefficients,
         ask=ask,
         noise=None if fitted else _read_noise(card.table("noise"), law),
@@ -207,6 +210,11 @@ def _plain(value: Any) -> Any:
     return value.item() if hasattr(value, "item") else value
 
 
+def scope_table(scope: Scope) -> dict[str, Any]:
+    # What is empty or zero reads back as that, except for `modelled`.
+    return _plain({key: value for key, value in asdict(scope).items() if value or key in ("modelled", "min_soh")})
+
+
 def card_header(
     law: Law,
     scope: Scope,
@@ -220,6 +228,4 @@ def card_header(
     """All of a card but its ``posterior`` table, ready for ``tomli_w.dumps``."""
     header = {"format_version": FORMAT_VERSION, "law": law.name, "cell": cell, "source": source}
     header |= {"caveats": list(caveats), "warnings": list(warnings) or None, "score": score}
-    # What is empty or zero reads back as that, except for `modelled`.
-    tested = {key: value for key, value in asdict(scope).items() if value or key in ("modelled", "min_soh")}
-    return _plain(header | {"tested": tested})
+    return _plain(header | {"tested": scope_table(scope)})

@@ -5,18 +5,23 @@ import io
 import zipfile
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from bayesage.errors import InputError
 from bayesage.forecast.base import Origin
 from bayesage.forecast.paths.ensemble import RESISTANCE_FLOOR, Ensemble
+from bayesage.forecast.paths.service import Service
+from bayesage.forecast.paths.supplement import Supplement
 from bayesage.formats import format_1, format_2
-from bayesage.formats.arrays import effect_arrays, ensemble_from_arrays
+from bayesage.formats.arrays import damaged, effect_arrays, ensemble_from_arrays
+from bayesage.formats.card_file import read_scope, scope_table
 from bayesage.formats.fields import Fields
 from bayesage.laws import Law, Scales, get_law
+from bayesage.laws.power import POWER
 from bayesage.limits import MAX_UNPACKED_BYTES
+from bayesage.model.mean import Term
 from bayesage.prepare.scope import Scope
 from bayesage.units import STRESSES
 
@@ -49,6 +54,11 @@ def table_of(posterior: CardPosterior) -> dict[str, Any]:
     }
     if posterior.resistance:
         arrays |= _arrays(posterior.resistance, "resistance_")
+    if service := posterior.ensemble.service:
+        arrays |= {f"service/{name}": np.asarray(values, "<f4") for name, values in service._asdict().items()}
+    if supplement := posterior.ensemble.supplement:
+        arrays |= {f"supplement/{name}": np.asarray(values, "<f8") for name, values in supplement.coefficients.items()}
+        table["supplement"] = {"term": supplement.term, "tested": scope_table(supplement.tested)}
     if origin := posterior.origin:
         arrays |= {f"parameters/{name}": np.asarray(values, "<f4") for name, values in origin.parameters.items()}
         table["scales"] = {name: value for name, value in asdict(origin.scales).items() if value is not None}
@@ -92,20 +102,42 @@ def _scales(table: Fields) -> Scales:
     return Scales(days, efc, loss, stress, table.optional("capacity_ah"))
 
 
+def _supplement(table: Fields, law: Law, groups: Mapping[str, Mapping[str, np.ndarray]]) -> Supplement:
+    """A card that experience has updated holds its own draws of the ageing that its tests never saw."""
+    if (term := table.only(("term", "tested")).text("term")) not in ("calendar", "cycle"):
+        table.refuse("term", "calendar or cycle")
+    tested = read_scope(table.table("tested"), law, True)
+    coefficients = ensemble_from_arrays(POWER, tested, groups.get("supplement", {}), {}, table.where).coefficients
+    return Supplement(cast("Term", term), coefficients, tested)
+
+
+def _service(arrays: Mapping[str, np.ndarray], draws: int, where: str) -> Service:
+    shapes = dict(zip(Service._fields, ((draws,), (draws,), ()), strict=True))
+    if {name: values.shape for name, values in arrays.items() if np.isfinite(values).all()} != shapes:
+        raise damaged(where, "its step into service is incomplete")
+    return Service(arrays["log_size"], arrays["spread"], float(arrays["reading_error"]))
+
+
 def posterior_from_table(law: Law, scope: Scope, table: Mapping[str, Any], version: int, where: str) -> CardPosterior:
     posterior = Fields(table, where, "posterior.")
     if version == 1:
         groups = _of_format_1(posterior, law, scope)
     else:
-        groups = _unpacked(posterior.only(("quantiles", "scales", "draws")).table("draws"))
+        groups = _unpacked(posterior.only(("quantiles", "scales", "supplement", "draws")).table("draws"))
 
-    def ensemble(law: Law, prefix: str) -> Ensemble:
+    supplement = _supplement(posterior.table("supplement"), law, groups) if "supplement" in table else None
+
+    def ensemble(law: Law, prefix: str, added: str = "") -> Ensemble:
         coefficients, effects = (groups.get(prefix + name, {}) for name in ("coefficients", "effects"))
         effects = format_2.migrated_effects(effects, scope, where) if version < 3 else effects
-        return ensemble_from_arrays(law, scope, coefficients, effects, where)
+        return ensemble_from_arrays(law, scope, coefficients, effects, where, added)
 
     resistance = None
     if groups.get("resistance_coefficients"):
         resistance = replace(ensemble(get_law(_RESISTANCE_LAW), "resistance_"), floor=RESISTANCE_FLOOR)
     origin = Origin(groups["parameters"], _scales(posterior.table("scales"))) if groups.get("parameters") else None
-    return CardPosterior(ensemble(law, ""), resistance, origin)
+    own = ensemble(law, "", supplement.term if supplement else "")
+    service = _service(groups["service"], len(own), where) if "service" in groups else None
+    if supplement and len(supplement.coefficients["break_in"]) != len(own):
+        raise damaged(where, "its supplement has other draws than its law")
+    return CardPosterior(replace(own, supplement=supplement, service=service), resistance, origin)

@@ -16,18 +16,21 @@ from bayesage.formats.fields import Fields
 from bayesage.formats.format_2 import RENAMED_PARAMETERS
 from bayesage.laws import LogNormal, Normal, Prior
 from bayesage.prepare.scope import Kind
+from bayesage.priors.cell_kind import UNKNOWN, checked_kind
 from bayesage.priors.given import parsed
 from bayesage.priors.learnt import SHARES_OF_LOSS, SIZES, Backtest, LearntPriors, Study
 
 FORMAT_VERSION = 2
 BUNDLED = DATA / "priors.toml"
-ABOUT_A_STUDY = ("file", "credit", "family", "chemistry")
+ABOUT_A_STUDY = ("file", "credit", "family", "chemistry", "cell_kind", "c_charge", "rows")
+FOUND_OF_A_STUDY = ("kind", "cells", "no_knee_before")
 
 _HEADING = f"""\
 # Priors for bayesage, written by `bayesage learn`. Each study was fitted alone, from the priors under [start].
 # A fit pools the studies' posteriors. These are shares of the loss at the end of a typical test:
 # {", ".join(SHARES_OF_LOSS)}.
 # {" and ".join(SIZES)} are the loss after a year, or 500 cycles of depth 0.9 at 1C, at 30 °C and SOC 0.5.
+# no_knee_before is the loss up to which a study that showed no knee rules one out.
 # A backtest cuts a study off at a loss, fits it without its family, and forecasts up to `reach` times as far.
 
 """
@@ -40,8 +43,7 @@ def _texts(priors: Mapping[str, Prior]) -> dict[str, str]:
 def table_of(learnt: LearntPriors) -> dict[str, Any]:
     studies = {
         name: {
-            **{key: getattr(study, key) for key in (*ABOUT_A_STUDY, "kind", "cells")},
-            **({"c_charge": round(study.c_charge, 3)} if study.c_charge else {}),
+            **{key: value for key in (*ABOUT_A_STUDY, *FOUND_OF_A_STUDY) if (value := getattr(study, key))},
             "backtests": list(map(asdict, study.backtests)),
             "posteriors": _texts(study.posteriors),
         }
@@ -71,13 +73,17 @@ def _backtests(study: Fields) -> tuple[Backtest, ...]:
     return tuple(Backtest(*(row.number(name, -100 if name == "bias" else 0) for name in names)) for row in tables)
 
 
-def described(name: str, study: Fields) -> dict[str, str]:
-    """What the tables themselves do not say of a study."""
+def described(name: str, study: Fields) -> dict[str, Any]:
+    """What the tables themselves may not say of a study."""
+    rows = study.table("rows")
     return {
         "file": study.text("file", f"{name}.csv"),
         "credit": study.text("credit", ""),
         "family": study.text("family", name),
         "chemistry": study.text("chemistry", "").strip().lower(),
+        "cell_kind": checked_kind(study.text("cell_kind", UNKNOWN), f"{study.where}: {study.prefix}cell_kind"),
+        "c_charge": study.optional("c_charge", 0),
+        "rows": {key: value if isinstance(value, str) else rows.number(key) for key, value in rows.values.items()},
     }
 
 
@@ -91,7 +97,7 @@ def _study(name: str, study: Fields, start: Mapping[str, Prior]) -> Study:
         cells=int(study.number("cells", 1)),
         posteriors=_priors(study.table("posteriors"), start),
         backtests=_backtests(study),
-        c_charge=study.number("c_charge", 0) if "c_charge" in study.values else None,
+        no_knee_before=study.optional("no_knee_before", 1e-6),
     )
 
 
@@ -118,11 +124,12 @@ def from_table(table: Mapping[str, Any], where: str) -> LearntPriors:
 
 def packed(learnt: LearntPriors) -> dict[str, Any]:
     """As a fit holds them, so that it can be validated and reported on without the file."""
-    return {"source": learnt.source, "chemistry": learnt.chemistry, "table": table_of(learnt)}
+    return {name: getattr(learnt, name) for name in ("source", "chemistry", "cell_kind")} | {"table": table_of(learnt)}
 
 
 def unpacked(held: Mapping[str, Any]) -> LearntPriors:
-    return replace(from_table(held["table"], held["source"]), chemistry=held["chemistry"])
+    learnt = from_table(held["table"], held["source"])
+    return replace(learnt, chemistry=held["chemistry"], cell_kind=held.get("cell_kind", UNKNOWN))
 
 
 def read_priors(path: str | PathLike[str] | None) -> LearntPriors:

@@ -1,12 +1,16 @@
 """The model that a user names as the prior for more cells, checked and joined to their table."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+
+import numpy as np
 
 from bayesage.errors import InputError
 from bayesage.forecast.base import ensemble_of, origin_of
 from bayesage.forecast.model import Model
 from bayesage.inference.lender import Lender
 from bayesage.laws import Law
+from bayesage.laws.power import GENERAL_LAWS
 from bayesage.prepare.scope import Scope
 from bayesage.units import STRESSES
 from bayesage.usage.pattern import Remarks
@@ -16,6 +20,9 @@ _DRAWS = 400
 
 # How far a typical electric car goes on one full cycle.
 KM_PER_EFC = 350.0
+
+# The parameters and coefficients of the general laws that the loss is in proportion to.
+_SIZES = ("reference_loss", "storage_loss", "cycling_loss", "break_in")
 
 
 def lender_of(model: Model | Lender, law: Law | None, remarks: Remarks) -> Lender:
@@ -35,7 +42,29 @@ def lender_of(model: Model | Lender, law: Law | None, remarks: Remarks) -> Lende
     )
     remarks.warnings.extend(model.warnings)
     ensemble = ensemble.take(min(len(ensemble), _DRAWS))
-    return Lender(ensemble, {name: draws[: len(ensemble)] for name, draws in origin.parameters.items()}, origin.scales)
+    lender = Lender(
+        ensemble, {name: draws[: len(ensemble)] for name, draws in origin.parameters.items()}, origin.scales
+    )
+    return _with_service_in_law(lender, model.name) if ensemble.service else lender
+
+
+def _with_service_in_law(lender: Lender, name: str) -> Lender:
+    """The step into service becomes part of the size of the loss, and of the spread between cells."""
+    ensemble, service, effects = lender.ensemble, lender.ensemble.service, lender.ensemble.effects
+    assert service and effects
+    if ensemble.supplement or ensemble.law not in GENERAL_LAWS:
+        raise InputError(
+            f"{name} cannot serve as the prior of a fit. Fit from the model that it was made of, and then update that "
+            "fit with `bayesage calibrate --prior-from`."
+        )
+
+    def scaled(values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {key: draws * np.exp(service.log_size * (key in _SIZES)) for key, draws in values.items()}
+
+    sd = np.column_stack([np.hypot(effects.cell.sd[:, 0], service.spread), effects.cell.sd[:, 1:]])
+    effects = replace(effects, cell=effects.cell._replace(sd=sd))
+    ensemble = replace(ensemble, coefficients=scaled(ensemble.coefficients), effects=effects, service=None)
+    return Lender(ensemble, scaled(lender.parameters) | {"cell_size": sd[:, 0]}, lender.scales)
 
 
 def widened(lent: Scope, own: Scope, remarks: Remarks) -> Scope:

@@ -18,6 +18,7 @@ from bayesage.compiled import Compiled
 from bayesage.forecast.paths.draws import draw_error
 from bayesage.forecast.paths.ensemble import Ensemble
 from bayesage.forecast.paths.terms import TermLoss, with_error
+from bayesage.inference.knee_draws import unseen_knee
 from bayesage.inference.lender import LentErrors
 from bayesage.laws.power import GENERAL_LAWS
 from bayesage.model import likelihood as functions
@@ -26,9 +27,8 @@ from bayesage.model.bound import Likelihood
 from bayesage.model.effects import LawError, Level, RandomEffects
 from bayesage.model.knee import UnseenKnee
 from bayesage.model.mean import Term, slow_losses, stand_in, term_loss
-from bayesage.model.parameters import KNEE, KNEE_SLOPES, length_names
+from bayesage.model.parameters import length_names
 from bayesage.model.specification import Specification
-from bayesage.prepare.design import LEAST_LOSS
 from bayesage.prepare.factors import axis_names, knee_names
 from bayesage.runtime import cores, double_precision
 
@@ -120,7 +120,8 @@ class Completion:
                 add(_law_error(specification, index, parameters, drawn))
         assert drawn and log_likelihood is not None
         scope = replace(design.scope, assumed=tuple(dict.fromkeys(design.scope.assumed + specification.assumed)))
-        effects = _random_effects(specification, parameters, tuple(errors), drawn.noise)
+        knee = unseen_knee(specification, parameters, terms.get("calendar"))
+        effects = _random_effects(specification, parameters, tuple(errors), drawn.noise, knee)
         return Ensemble(specification.law, coefficients, scope, effects), log_likelihood
 
 
@@ -152,6 +153,7 @@ def _law_error(
     return LawError(
         term=term.term,
         frozen=term is not layout.terms[-1],
+        ticket=np.arange(len(common_sd)),
         time_scale=term.time_scale,
         knots=term.shapes.knots,
         basis=term.shapes.shared,
@@ -170,14 +172,13 @@ def _law_error(
 
 
 def _random_effects(
-    specification: Specification, parameters: Mapping[str, np.ndarray], errors: tuple[LawError, ...], noise: np.ndarray
+    specification: Specification,
+    parameters: Mapping[str, np.ndarray],
+    errors: tuple[LawError, ...],
+    noise: np.ndarray,
+    knee: UnseenKnee | None,
 ) -> RandomEffects:
     layout, design, own = specification.layout, specification.layout.design, cell_shapes(specification.layout)
-    knee = None
-    if specification.knees:
-        onset, spread, steepness = _columns(parameters, KNEE).T
-        reach, slopes = max(design.reach, specification.lent_reach), _columns(parameters, KNEE_SLOPES)
-        knee = UnseenKnee(onset, spread, steepness, slopes, reach, LEAST_LOSS, specification.tested_share)
     own_sd = np.repeat(_columns(parameters, own), [len(shapes) for shapes in own.values()], axis=1)
     return RandomEffects(
         errors=errors,

@@ -12,16 +12,16 @@ from bayesage.formats.posterior_card import CardPosterior, table_of
 _DRAWS, _MOST_EFFECTS = 400, 350_000
 
 
-def _thinned(ensemble: Ensemble, room: int) -> Ensemble:
-    assert ensemble.effects
-    each = sum(error.local[0].size + error.nearby[0].size for error in ensemble.effects.errors)
-    return ensemble.take(min(_DRAWS, room // each, len(ensemble)))
+def _thinned(ensemble: Ensemble, room: int, most_draws: int = _DRAWS) -> Ensemble:
+    errors = ensemble.effects.errors if ensemble.effects else ()
+    each = sum(error.local[0].size + error.nearby[0].size for error in errors)
+    return ensemble.take(min(most_draws, room // max(each, 1), len(ensemble)))
 
 
-def card_from(model: Base, *, cell: str, **description: Any) -> Card:
+def card_from(model: Base, *, cell: str, most_draws: int = _DRAWS, **description: Any) -> Card:
     resistance, origin = resistance_of(model), origin_of(model)
     room = _MOST_EFFECTS // (2 if resistance else 1)
-    ensemble = _thinned(ensemble_of(model), room)
+    ensemble = _thinned(ensemble_of(model), room, most_draws)
     origin = origin and Origin({name: v[: len(ensemble)] for name, v in origin.parameters.items()}, origin.scales)
     posterior = CardPosterior(ensemble, resistance and _thinned(resistance, room), origin)
     header = card_header(ensemble.law, ensemble.scope, cell=cell, warnings=model.warnings, **description)

@@ -81,6 +81,7 @@ def fit(
     priors: Priors | None = None,
     prior_from: PriorFrom | None = None,
     chemistry: str | None = None,
+    cell_kind: str | None = None,
     priors_file: PriorsFile = None,
     leave_out: Sequence[str] = (),
     factors: Sequence[str] = (),
@@ -100,6 +101,7 @@ def fit(
     ``resistance`` also fits the growth of ``resistance_mohm``.
 
     The priors are learnt from other studies. ``chemistry``, such as ``"lfp"``, gives more weight to those of the same.
+    ``cell_kind`` is ``"mass-produced"``, ``"other"`` or ``"unknown"``; by default it is judged from the capacities.
     ``priors_file`` is one that `learn_priors` wrote, or ``"none"`` for the broad priors that learning starts from.
     ``leave_out`` names studies to do without, with their relatives.
 
@@ -109,7 +111,7 @@ def fit(
     seconds.
     """
     _check(method, draws, chains)
-    seed, learnt = checked_seed(seed), chosen_priors(priors_file, leave_out, chemistry)
+    seed, learnt = checked_seed(seed), chosen_priors(priors_file, leave_out, chemistry, cell_kind)
     # The matrices are small, so BLAS threads would only fight the compiler and the chains for the cores.
     with threadpool_limits(1), progress_bar(progress) as report:
         report("building the model", 0, 1)
@@ -128,6 +130,7 @@ def build(
     priors: Priors | None = None,
     prior_from: PriorFrom | None = None,
     chemistry: str | None = None,
+    cell_kind: str | None = None,
     priors_file: PriorsFile = None,
     leave_out: Sequence[str] = (),
     factors: Sequence[str] = (),
@@ -140,7 +143,7 @@ def build(
     """
     from bayesage.model.pymc_model import pymc_model
 
-    learnt = chosen_priors(priors_file, leave_out, chemistry)
+    learnt = chosen_priors(priors_file, leave_out, chemistry, cell_kind)
     setups = _setups(
         data, factors, resistance, reading, law=law, priors=priors, prior_from=opened(prior_from), learnt=learnt
     )

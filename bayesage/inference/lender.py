@@ -133,8 +133,8 @@ class Lender:
         linear = np.tensordot(np.vstack([np.full(count, 1 / count), regression]), at_readings, 1)
         priors = {name: specification.priors[name] for name in names}
         joint = JointPrior(priors, np.linalg.cholesky(correlation), np.moveaxis(linear, 0, 2), warp)
-        knee = {"lent_reach": effects.knee.reach, "tested_share": effects.knee.tested_share} if effects.knee else {}
-        return replace(specification, joint=joint, **knee), errors_for  # type: ignore[arg-type]
+        knee = None if "cycling" in self.ensemble.scope.unseen else effects.knee
+        return replace(specification, joint=joint, lent_knee=knee), errors_for
 
 
 def _moved(error: LawError, stored: np.ndarray, change: np.ndarray) -> LawError:

@@ -52,6 +52,7 @@ def preview_priors(
     law: str | Law | None = None,
     priors: Priors | None = None,
     chemistry: str | None = None,
+    cell_kind: str | None = None,
     priors_file: PriorsFile = None,
     leave_out: Sequence[str] = (),
     factors: Sequence[str] = (),
@@ -59,7 +60,7 @@ def preview_priors(
 ) -> PriorPreview:
     """The priors that `fit` would use with the same arguments, and the curves that they allow."""
     factors = [factors] if isinstance(factors, str) else factors
-    learnt = chosen_priors(priors_file, leave_out, chemistry)
+    learnt = chosen_priors(priors_file, leave_out, chemistry, cell_kind)
     setup = set_up(read_for_fit(data, factors, reading), law=law, priors=priors, factors=factors, learnt=learnt)
     specification, named = setup.specification, setup.specification.law
     design, levels = specification.layout.design, list(QUANTILES.values())

@@ -22,8 +22,9 @@ from bayesage.model.specification import Specification
 from bayesage.prepare.design import LEAST_LOSS, Design, scope_of
 from bayesage.prepare.knees import Knees, design_to_fit
 from bayesage.prepare.scope import Kind, Scope
+from bayesage.priors.cell_kind import checked_kind, inferred_kind
 from bayesage.priors.given import parsed, unconstrained
-from bayesage.priors.learnt import SIZES, STANDARD_TEST, LearntPriors
+from bayesage.priors.learnt import KNEE_ONSET, SIZES, STANDARD_TEST, LearntPriors
 from bayesage.tables import Checkups, ReadOptions, Source, read_checkups
 from bayesage.usage.pattern import Remarks
 
@@ -72,9 +73,12 @@ def read_for_fit(data: "Source | Checkups", factors: Sequence[str], reading: Rea
     return checkups
 
 
-def chosen_priors(file: PriorsFile, leave_out: Sequence[str], chemistry: str | None) -> LearntPriors:
+def chosen_priors(
+    file: PriorsFile, leave_out: Sequence[str], chemistry: str | None, cell_kind: str | None
+) -> LearntPriors:
     learnt = file if isinstance(file, LearntPriors) else LearntPriors() if file == "none" else read_priors(file)
     learnt = learnt.without([leave_out] if isinstance(leave_out, str) else leave_out)
+    learnt = learnt if cell_kind is None else replace(learnt, cell_kind=checked_kind(cell_kind))
     return learnt if chemistry is None else learnt.of_chemistry(chemistry)
 
 
@@ -105,6 +109,9 @@ def set_up(
     frame, source = checkups.frame, checkups.source
     scope, assumptions = scope_of(frame, checkups.capacity_ah, (law or get_law("power")).clocks, factors, source)
     scope = replace(scope, chemistry=learnt.chemistry or "")
+    if learnt.cell_kind is None and learnt.studies:
+        kind, why = inferred_kind(frame)
+        learnt, assumptions = replace(learnt, cell_kind=kind), [*assumptions, why]
     covered = widened(lender.ensemble.scope, scope, of_lender) if lender else scope
     design, knees = design_to_fit(frame, covered, source)
     scales = (lender or design).scales
@@ -133,6 +140,8 @@ def set_up(
             check_override(name, prior, specification.priors, law.name)
     if not specification.free:
         raise InputError("Every parameter is fixed, so there is nothing to fit. Give one of them a prior.")
+    if KNEE_ONSET not in overrides:
+        specification = replace(specification, without_knee=learnt.share_without_knee(scope.c_charge))
     specification, errors = lender.lend(specification, overrides) if lender else (specification, None)
     return Setup(checkups, specification, overrides, learnt, lender, errors, law_chosen, tuple(notes), tuple(warnings))
 

@@ -88,7 +88,7 @@ def trials(frame: pd.DataFrame) -> Iterator[Trial]:
 def backtests(learnt: LearntPriors, entry: Entry) -> tuple[Backtest, ...]:
     """The forecasts are of new cells, as a report's is, and do without what the study's family taught."""
     options: dict[str, Any] = {"priors_file": learnt, "leave_out": [entry.name], "progress": False, **_SAMPLING}
-    found = []
+    options["cell_kind"], found = entry.about.get("cell_kind"), []
     for trial in trials(entry.checkups.frame):
         with warnings.catch_warnings(action="ignore", category=BayesageWarning):
             fitted = fit(replace(entry.checkups, frame=trial.early), **options)

@@ -11,15 +11,19 @@ from bayesage.forecast.model import Model
 from bayesage.formats.card import Card
 from bayesage.inference.draws import Completion
 from bayesage.inference.export import card_from
+from bayesage.inference.knee_draws import evenly_chosen
 from bayesage.inference.setup import set_up
 from bayesage.inference.simulation import simulate
+from bayesage.laws import Normal, Prior
 from bayesage.laws.power import POWER
 from bayesage.model.bound import Likelihood
+from bayesage.model.parameters import is_variance
 from bayesage.model.specification import Specification
+from bayesage.prepare.axes import rate_axis
 from bayesage.prepare.design import LEAST_LOSS
 from bayesage.prepare.scope import AGEING, Kind, Scope
 from bayesage.priors.given import unconstrained
-from bayesage.priors.learnt import SIZES, STANDARD_TEST, LearntPriors
+from bayesage.priors.learnt import KNEE_ONSET, SIZES, STANDARD_TEST, LearntPriors
 from bayesage.priors.pooling import START_STUDIES
 from bayesage.tables import read_checkups
 from bayesage.units import STRESSES
@@ -53,6 +57,15 @@ def _correlation(learnt: LearntPriors, names: list[str]) -> np.ndarray:
     return np.asarray(scatter / np.sqrt(np.outer(*[np.diag(scatter)] * 2)))
 
 
+def _knee_by_rate(learnt: LearntPriors, specification: Specification) -> dict[str, Prior]:
+    """The card serves every rate of charge, so its knee takes the trend between the studies as its slope."""
+    rates, name = np.array([_USUAL["c_charge"], STANDARD_TEST.stress["c_charge"]]), "unseen_knee[c_charge]"
+    start = {KNEE_ONSET: specification.priors[KNEE_ONSET]}
+    onsets = [unconstrained(learnt.applied(start, "cycled", 1.0, rate)[KNEE_ONSET])[0] for rate in rates]
+    slope = -(np.diff(onsets) / np.diff(rate_axis(rates))).item()
+    return {name: Normal(slope, unconstrained(specification.priors[name])[1])}
+
+
 def _specification(learnt: LearntPriors) -> Specification:
     stored, cycled = _sizes(learnt, np.zeros(2))
     scales = replace(STANDARD_TEST, loss=float(stored + cycled))
@@ -62,14 +75,17 @@ def _specification(learnt: LearntPriors) -> Specification:
     plan = [standard, *(standard | {name: value} for name, values in _STEPS.items() for value in values)]
     plan += [row | dict.fromkeys(("efc", *STRESSES[2:]), 0.0) for row in plan[:5]]
     cells = simulate(POWER, plan, coefficients=POWER.coefficients_from(centre, scales), cells=1, cell_spread=0, noise=0)
-    return replace(set_up(read_checkups(cells), law=POWER, learnt=learnt).specification, scales=scales)
+    specification = set_up(read_checkups(cells), law=POWER, learnt=learnt).specification
+    return replace(specification.having(_knee_by_rate(learnt, specification)), scales=scales)
 
 
 def generic_card(learnt: LearntPriors, *, cell: str, caveats: tuple[str, ...]) -> Card:
     specification, random = _specification(learnt), np.random.default_rng(0)
     names = [*SIZES, *specification.free]
     z = random.standard_normal((_DRAWS, len(names))) @ np.linalg.cholesky(_correlation(learnt, names)).T
-    z[0] = 0.0
+    # The makes' scatter in the coefficients is wide enough to cover real cells. Log-normal variances on top of it would
+    # give some draws errors many times those of any study, so the variances are those of a typical make.
+    z[0], z[:, list(map(is_variance, names))] = 0.0, 0.0
     (stored, cycled), z = _sizes(learnt, z.T[:2]), z[:, 2:]
     parameters = dict(zip(specification.free, specification.values(z).T, strict=True))
     # The break-in is a share of the loss, and runs on days.
@@ -80,7 +96,10 @@ def generic_card(learnt: LearntPriors, *, cell: str, caveats: tuple[str, ...]) -
     unread = np.full(len(completion.likelihood.observed.soh), np.nan)
     ensemble = completion(np.column_stack(list(parameters.values())), unread, random)[0]
     assert ensemble.effects and ensemble.effects.knee
-    effects = replace(ensemble.effects, knee=replace(ensemble.effects.knee, reach=LEAST_LOSS))
+    # The simulated tests tell nothing of the knee. In the real studies, the cycle loss was nearly all of the loss.
+    spared = 1.0 * evenly_chosen(specification.without_knee, _DRAWS)
+    knee = replace(ensemble.effects.knee, reach=LEAST_LOSS, spared=spared, tested_share=np.ones(_DRAWS))
+    effects = replace(ensemble.effects, knee=knee)
     scope = Scope({}, _USUAL, (), STRESSES, math.inf, math.inf, chemistry=learnt.chemistry or "", unseen=AGEING)
     ensemble = replace(ensemble, scope=scope, effects=effects)
     model = Model(name=cell, _ensemble=ensemble, _origin=Origin(parameters, specification.scales))

@@ -13,7 +13,7 @@ from bayesage.inference.setup import Setup, set_up
 from bayesage.laws import Exposure, Prior, knee
 from bayesage.laws.power import STORAGE_PARAMETERS
 from bayesage.learning.archive import Entry
-from bayesage.model.parameters import knee_priors
+from bayesage.model.parameters import KNEE, KNEE_SLOPES, knee_priors
 from bayesage.model.specification import Specification
 from bayesage.prepare.knees import knees_of
 from bayesage.priors.given import unconstrained
@@ -24,6 +24,9 @@ _UNMOVED_MEAN, _UNMOVED_SD = 0.25, 0.9
 
 # One this much wider than its prior has several peaks, for which no normal can stand.
 _SEVERAL_PEAKS = 1.1
+
+# Chains whose R-hat is over this disagree too much for their mean and width to be those of the posterior.
+_UNMIXED = 1.05
 
 
 @dataclass(frozen=True)
@@ -48,10 +51,12 @@ def _taught(specification: Specification) -> list[str]:
     """The parameters that this study can speak for.
 
     Where cells are cycled, the law's storage term mostly takes up what its cycling term misses. So does the effect of a
-    stress that never varied.
+    stress that never varied. Cells with no knee tell only how early it cannot be.
     """
     scope = specification.layout.design.scope
-    others = STORAGE_PARAMETERS if scope.kind == "cycled" else knee.NAMES
+    others: tuple[str, ...] = STORAGE_PARAMETERS if scope.kind == "cycled" else knee.NAMES
+    if specification.knees and not specification.knees.seen.any():
+        others = (*others, *KNEE, *KNEE_SLOPES)
     varied = [name for name in specification.learnable if set(specification.priors[name].stress) <= set(scope.modelled)]
     return [name for name in varied if name not in others]
 
@@ -83,7 +88,12 @@ def fit_study(entry: Entry) -> Fitted:
             prior, unit = specification.priors[name], design.scales.loss if name in SHARES_OF_LOSS else 1.0
             start[name] = in_units(prior, 1 / unit)
             posteriors[name] = in_units(summarised(prior, z), 1 / unit)
-    about: dict[str, Any] = {**entry.about, "kind": design.scope.kind, "c_charge": design.scope.c_charge}
+    rate = design.scope.c_charge or entry.about.get("c_charge")
+    about: dict[str, Any] = {**entry.about, "kind": design.scope.kind, "c_charge": rate and round(rate, 3)}
+    about["no_knee_before"] = (bound := specification.knees and specification.knees.none_before) and round(bound, 4)
+    if unmixed := bool(posterior.convergence and posterior.convergence.r_hat > _UNMIXED):
+        posteriors, about["no_knee_before"] = {}, None
     study = Study(**about, cells=len(design.cells), posteriors=posteriors, backtests=())
     doubts = (*entry.checkups.warnings, *(posterior.convergence.warnings if posterior.convergence else ()))
+    doubts += ("Its fit is too far from converged to learn from, so it counts only in the track record.",) * unmixed
     return Fitted(study, start, tuple(f"{entry.name}: {text}" for text in doubts))

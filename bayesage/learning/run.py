@@ -14,12 +14,11 @@ from bayesage.files import check_output
 from bayesage.formats.priors_file import from_table, table_of, write_priors
 from bayesage.inference.sampler.progress import Progress, progress_bar
 from bayesage.laws import Prior
-from bayesage.learning.archive import Entry, entry_of, listed_studies
+from bayesage.learning.archive import Entry, listed_studies, read_entry
 from bayesage.learning.backtest import backtests
 from bayesage.learning.posteriors import fit_study
 from bayesage.parallel import run_all
 from bayesage.priors.learnt import LearntPriors, families_of
-from bayesage.tables import read_checkups
 
 
 def _posteriors(entries: Sequence[Entry], scheduler: str | None, report: Progress) -> LearntPriors:
@@ -57,19 +56,15 @@ def learn_priors(
 ) -> pd.DataFrame:
     """Learn priors from a ``folder`` of check-up tables, one a study, and write them to ``out`` for `fit`.
 
-    ``studies`` is a TOML file with a table ``[studies.NAME]`` for each: its ``file``, ``credit``, ``family`` and
-    ``chemistry``. A file of priors serves too. Studies in ``leave_out`` are not read, nor are their families.
-    ``backtest`` also makes the track record that reports quote, which takes up to four more fits a study.
+    ``studies`` is a TOML file with a table ``[studies.NAME]`` for each: its ``file``, ``credit``, ``family``,
+    ``chemistry`` and ``cell_kind``. A file of priors serves too. Studies in ``leave_out`` are not read, nor are their
+    families. ``backtest`` also makes the track record that reports quote, which takes up to four more fits a study.
     The result has one row a study.
     """
     listing = listed_studies(Path(folder), studies)
     check_output(out, [Path(folder) / about["file"] for about in listing.values()])
     gone = families_of(leave_out, {name: about["family"] for name, about in listing.items()}, str(studies or folder))
-    entries = [
-        entry_of(name, about, read_checkups(Path(folder) / about["file"]))
-        for name, about in listing.items()
-        if name not in gone
-    ]
+    entries = [read_entry(Path(folder), name, about) for name, about in listing.items() if name not in gone]
     if not entries:
         raise InputError("Every study is left out, so there is nothing to learn from.")
     with progress_bar(progress) as report:

@@ -34,11 +34,13 @@ class LawError:
 
     What the tests leave open is drawn from a `Level`: a ``new_condition``, the part of the nearby level that the
     inducing points leave ``unexplained``, and ages ``later`` than the tests. These are drawn afresh for each forecast,
-    unless the error is ``frozen``, because a later one was fitted to what these very draws left over.
+    unless the error is ``frozen``, because a later one was fitted to what these very draws left over. A draw's
+    frozen part follows from its ``ticket``, so it stays with the draw when the draws are resampled.
     """
 
     term: Term
     frozen: bool
+    ticket: np.ndarray
     time_scale: TimeScale
     knots: np.ndarray
     basis: np.ndarray
@@ -54,7 +56,7 @@ class LawError:
     lengths: np.ndarray
     warp: np.ndarray
 
-    PER_DRAW = ("common", "trend", "nearby", "local", "lengths", "warp")
+    PER_DRAW = ("ticket", "common", "trend", "nearby", "local", "lengths", "warp")
 
     @cached_property
     def whitener(self) -> np.ndarray:
@@ -96,11 +98,9 @@ class RandomEffects:
     def main(self) -> LawError:
         return self.errors[-1]
 
-    def first(self, draws: int) -> "RandomEffects":
-        errors = tuple(of_draws(error, slice(draws)) for error in self.errors)
-        return replace(
-            of_draws(self, slice(draws)), errors=errors, knee=self.knee and of_draws(self.knee, slice(draws))
-        )
+    def chosen(self, index: slice | np.ndarray) -> "RandomEffects":
+        errors = tuple(of_draws(error, index) for error in self.errors)
+        return replace(of_draws(self, index), errors=errors, knee=self.knee and of_draws(self.knee, index))
 
     def with_errors(self, change: Any) -> "RandomEffects":
         return replace(self, errors=tuple(map(change, self.errors)))
@@ -126,6 +126,11 @@ def of_draws(whole: Drawn, index: slice | np.ndarray) -> Drawn:
         if isinstance(level := getattr(whole, field.name), Level):
             changes[field.name] = Level(level.shapes, level.sd[index])
     return replace(whole, **changes)
+
+
+def frozen(error: LawError) -> LawError:
+    """With what the tests leave open drawn once and for all, and differently in each draw."""
+    return error if error.frozen else replace(error, frozen=True, ticket=np.arange(len(error.ticket)))
 
 
 def without_factors(error: LawError) -> LawError:

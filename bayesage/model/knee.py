@@ -1,10 +1,9 @@
-"""The knee that most of the tested cells have not reached. Every cell has one, at a level of loss of its own:
+"""The knee that most of the tested cells have not reached. A cell has none, or one at a level of loss of its own:
 
     ln onset ~ Normal(ln unseen_knee_onset − slopes · stress, unseen_knee_spread)
 
 A tested cell either showed its onset or censors it, so tests without a knee push it later, and a first sign brings it
-forward. All loss counts toward the onset, but only cycling brings a knee out: its loss is multiplied by a ``share``,
-which is 1 for a cell that is cycled as hard as in the tests, and 0 in storage.
+forward. Only cycling brings a knee on: it comes when a cell's cycle loss is what the tested cells' was at that onset.
 """
 
 from dataclasses import dataclass
@@ -24,24 +23,30 @@ WIDTH, STEEPNESS_SPREAD = 0.12, 0.4
 # The logarithm of a steepness that was read from a cell's curve is this uncertain.
 STEEPNESS_ERROR = 0.6
 
+# An onset that no path reaches.
+_NEVER = 100.0
+
 
 @dataclass(frozen=True)
 class UnseenKnee:
     """Draws of the knee's parameters, each led by the draw; ``slopes`` has one column a stress.
 
     A new cell gets none before ``reach``, the loss that the tests cover, and no cell gets one before ``earliest``.
-    ``tested_share`` is the part of the tested cells' ageing that came from cycling; 0 says that all ageing counts.
+    ``tested_share`` is the part of the tested cells' loss that came from cycling; 0 says that all loss counts.
+    ``spared`` is the share of cells that get none: all of them where the make has no knee, and otherwise those whose
+    knee came within the tests, since the law and its errors already bend for them.
     """
 
     onset: np.ndarray
     spread: np.ndarray
     steepness: np.ndarray
     slopes: np.ndarray
+    spared: np.ndarray
+    tested_share: np.ndarray
     reach: float
     earliest: float
-    tested_share: float
 
-    PER_DRAW = ("onset", "spread", "steepness", "slopes")
+    PER_DRAW = ("onset", "spread", "steepness", "slopes", "spared", "tested_share")
 
 
 def censored_log_density(log_onset: Any, mean: Any, sd: Any, log_limit: Any, xp: Any, special: Any) -> Any:
@@ -53,12 +58,14 @@ def censored_log_density(log_onset: Any, mean: Any, sd: Any, log_limit: Any, xp:
 
 
 def onset_beyond(
-    survived: Any, log_median: Any, spread: Any, z: Any, special: Any = scipy.special, xp: Any = np
+    survived: Any, log_median: Any, spread: Any, spared: Any, z: Any, special: Any = scipy.special, xp: Any = np
 ) -> Any:
     """The onset of a cell with the standard normal ``z``, given that it has ``survived`` that loss with no knee."""
-    surviving = special.ndtr((log_median - xp.log(survived)) / spread)
-    later = -special.ndtri(xp.maximum(surviving * special.ndtr(-z), xp.finfo(surviving.dtype).tiny))
-    return xp.maximum(xp.exp(log_median + spread * later), survived)
+    surviving = spared + (1 - spared) * special.ndtr((log_median - xp.log(survived)) / spread)
+    tiny = xp.finfo(surviving.dtype).tiny
+    later_share = (surviving * special.ndtr(-z) - spared) / xp.maximum(1 - spared, 1e-6)
+    onset = xp.exp(log_median - spread * special.ndtri(xp.maximum(later_share, tiny)))
+    return xp.where(later_share < 0, _NEVER, xp.maximum(onset, survived))
 
 
 def _shape(onset: Any, steepness: Any) -> tuple[Any, Any, Any]:

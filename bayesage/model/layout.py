@@ -59,13 +59,6 @@ class Layout:
     age: np.ndarray
     shapes: Shapes
 
-    @property
-    def tested_share(self) -> float:
-        """The part of the cycled cells' loss that came from cycling, or 0 where they were timed in days alone."""
-        main = self.terms[-1]
-        share = main.typical * main.position.cycled / np.maximum(self.typical, 1e-30)
-        return float(np.median(share[main.cells, -1]))
-
 
 def _rough_fit(design: Design, loss: np.ndarray, clock: int, start: TimeScale) -> tuple[TimeScale, np.ndarray]:
     """One power law on one clock through ``loss[cell, reading]``, and by how much it misses each cell's late loss, as

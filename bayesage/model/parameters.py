@@ -8,6 +8,7 @@ from bayesage.errors import InputError
 from bayesage.laws import Fixed, LogNormal, Normal, Prior
 from bayesage.model.layout import Layout, TermLayout
 from bayesage.prepare.factors import axis_names, feature_sd, knee_names
+from bayesage.prepare.knees import USUAL_SPREAD
 from bayesage.prepare.scope import Scope
 from bayesage.units import STRESSES
 
@@ -59,7 +60,7 @@ def _varied(term: TermLayout) -> np.ndarray:
 
 
 def knee_priors(layout: Layout) -> dict[str, Prior]:
-    shape = LogNormal(0.15, 0.8), LogNormal(0.3, 0.5), LogNormal(6.0, 0.6)
+    shape = LogNormal(0.15, 0.8), LogNormal(USUAL_SPREAD, 0.5), LogNormal(6.0, 0.6)
     slopes = [Normal(0.0, 0.3) if varied else Fixed(0.0) for varied in _varied(layout.terms[-1])[: len(STRESSES)]]
     return dict(zip((*KNEE, *KNEE_SLOPES), (*shape, *slopes), strict=True))
 

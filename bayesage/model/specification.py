@@ -10,6 +10,7 @@ import numpy as np
 from bayesage.errors import InputError
 from bayesage.laws import Fixed, Law, LogNormal, Normal, Prior, Scales
 from bayesage.laws.power import GENERAL_LAWS
+from bayesage.model.knee import UnseenKnee
 from bayesage.model.layout import Layout
 from bayesage.model.parameters import CALENDAR, ERROR_PRIORS, model_priors
 from bayesage.prepare.factors import axis_names, knee_names
@@ -42,7 +43,8 @@ def law_priors(law: Law, scope: Scope, scales: Scales) -> tuple[dict[str, Prior]
 class Specification:
     """``assumed`` are stresses that act through a prior alone. ``knees`` is None where there is no unseen knee.
 
-    For ``tested_share``, see `UnseenKnee`. A lender brings a ``joint`` prior, and the loss that its tests reached.
+    ``without_knee`` is the prior chance that the make has no knee at all. A lender brings a ``joint`` prior, and what
+    its own tests showed of the knee.
     """
 
     law: Law
@@ -51,9 +53,9 @@ class Specification:
     priors: Mapping[str, Prior]
     assumed: tuple[str, ...]
     knees: Knees | None
-    tested_share: float
+    without_knee: float = 0.0
     joint: JointPrior | None = None
-    lent_reach: float = 0.0
+    lent_knee: UnseenKnee | None = None
 
     @classmethod
     def of(cls, law: Law, layout: Layout, scales: Scales, knees: Knees | None) -> "Specification":
@@ -62,7 +64,7 @@ class Specification:
             knees = None
         priors, assumed = law_priors(law, layout.design.scope, scales)
         priors |= model_priors(layout, knees is not None, law.before_knee is not None)
-        return cls(law, layout, scales, priors, assumed, knees, layout.tested_share)
+        return cls(law, layout, scales, priors, assumed, knees)
 
     def having(self, priors: Mapping[str, Prior]) -> "Specification":
         """Priors that name no parameter are left out."""

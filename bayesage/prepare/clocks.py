@@ -12,7 +12,8 @@ def stress_of(scope: Scope, rows: pd.DataFrame) -> dict[str, np.ndarray]:
     """All five stresses of each row. One that the rows lack, or that the model never recorded, takes its reference."""
     return {
         name: rows[name].fillna(default).to_numpy(float)
-        if name in rows and (name in scope.ranges or (scope.unseen and name in scope.assumed))
+        if name in rows
+        and (name in scope.ranges or (name in scope.assumed and (scope.unseen or scope.rests_on != "tests")))
         else np.full(len(rows), float(default))
         for name, default in (NEUTRAL_STRESS | dict(scope.reference)).items()
     }

@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import log_ndtr
 
 from bayesage.prepare.clocks import ages_of
 from bayesage.prepare.design import LEAST_LOSS, Design, design_of
@@ -31,6 +33,9 @@ _MEAN_TO_FINAL = 2 / 3
 _MOST = 0.65
 _MOST_READINGS = 60
 
+# The standard deviation of the logarithm of the onset between the cells of one make.
+USUAL_SPREAD = 0.3
+
 
 @dataclass(frozen=True)
 class Knees:
@@ -53,6 +58,14 @@ class Knees:
     @property
     def common(self) -> bool:
         return bool(self.seen.mean() > _MOST)
+
+    @property
+    def none_before(self) -> float | None:
+        """Where no cell showed a knee: the typical onset at which that had an even chance."""
+        if self.seen.any():
+            return None
+        log_limit = np.log(self.limit)
+        return float(np.exp(brentq(lambda at: log_ndtr((at - log_limit) / USUAL_SPREAD).sum() + np.log(2), -20, 20)))
 
 
 def find_knee(age: np.ndarray, loss: np.ndarray, noise: float = 0.0) -> tuple[float, float]:

@@ -6,6 +6,7 @@ from typing import Literal
 
 Kind = Literal["cycled", "stored"]
 AGEING = ("storage", "cycling")
+EVIDENCE = ("tests", "statements")
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Scope:
     the ``features`` are measured on each cell, and are no part of its condition.
 
     The model has the ageing that is ``unseen`` from the prior for its ``chemistry``, and from no test of its own.
+    It ``rests_on`` tests, or on statements: those of a data sheet, or a fleet's experience.
     """
 
     ranges: Mapping[str, tuple[float, float]]
@@ -45,6 +47,12 @@ class Scope:
     features: tuple[str, ...] = ()
     chemistry: str = ""
     unseen: tuple[str, ...] = ()
+    rests_on: str = "tests"
+
+    @property
+    def tested(self) -> str:
+        """How messages speak of what the model has seen."""
+        return "tested" if self.rests_on == "tests" else "stated"
 
     @property
     def sees_storage(self) -> bool:

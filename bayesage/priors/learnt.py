@@ -10,8 +10,9 @@ from bayesage.errors import InputError
 from bayesage.laws import Fixed, LogNormal, Normal, Prior, Scales
 from bayesage.prepare.axes import rate_axis
 from bayesage.prepare.scope import Kind
+from bayesage.priors.cell_kind import UNKNOWN
 from bayesage.priors.given import unconstrained
-from bayesage.priors.pooling import Likelihoods
+from bayesage.priors.pooling import Likelihoods, Pooled
 
 # These are sizes of SOH, and are learnt as shares of the loss at the end of a typical test.
 SHARES_OF_LOSS = ("break_in", "warp", "noise", "initial_spread")
@@ -26,12 +27,15 @@ STANDARD_TEST = Scales(
 )
 SIZES = {"loss_in_storage": LogNormal(0.03, 0.8), "loss_in_cycling": LogNormal(0.1, 1.0)}
 
-# A study of the other kind, or of another chemistry, counts as this much of a study.
+# A study counts as this much of a study for each way in which it differs from the new cells: stored or cycled,
+# mass-produced or not, and its chemistry.
 UNLIKE = 0.3
 
 # The chemistry, or the rate of charge, acts on a prior only if that makes the studies, each left out with its family,
 # e times as likely.
 _HELPS = 1.0
+
+KNEE_ONSET = "unseen_knee_onset"
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,10 @@ class Backtest:
 @dataclass(frozen=True)
 class Study:
     """Studies of one ``family`` share a make or a laboratory, and are left out together. ``c_charge`` is the typical
-    rate of charge, where that is known."""
+    rate of charge, where that is known. The study is the rows of its ``file`` that have the values in ``rows``.
+
+    Where no cycled cell showed a knee, ``no_knee_before`` is the loss up to which the tests rule out a typical onset.
+    """
 
     file: str
     credit: str
@@ -61,17 +68,24 @@ class Study:
     posteriors: Mapping[str, Prior]
     backtests: tuple[Backtest, ...]
     c_charge: float | None = None
+    cell_kind: str = UNKNOWN
+    rows: Mapping[str, str | float] = field(default_factory=dict)
+    no_knee_before: float | None = None
 
 
 @dataclass(frozen=True)
 class LearntPriors:
-    """Each of the ``studies`` was fitted alone under the ``start`` priors. With no studies, nothing is learnt."""
+    """Each of the ``studies`` was fitted alone under the ``start`` priors. With no studies, nothing is learnt.
+
+    The priors are for cells of that ``chemistry`` and ``cell_kind``. None is a kind that the table has yet to show.
+    """
 
     source: str = "--priors-file none"
     start: Mapping[str, Prior] = field(default_factory=dict)
     studies: Mapping[str, Study] = field(default_factory=dict)
     left_out: tuple[str, ...] = ()
     chemistry: str | None = None
+    cell_kind: str | None = None
 
     def without(self, names: Sequence[str]) -> "LearntPriors":
         """The named studies left out, with their families."""
@@ -95,7 +109,8 @@ class LearntPriors:
         cells = sum(study.cells for study in self.studies.values())
         without = f", without {', '.join(self.left_out)}" * bool(self.left_out)
         chemistry = f", for the chemistry {self.chemistry}" * bool(self.chemistry)
-        return f"learnt from {cells:,} cells in {len(self.studies)} studies ({self.source}){without}{chemistry}"
+        kind = f", for the kind of cell {self.cell_kind}" * (self.cell_kind not in (None, UNKNOWN))
+        return f"learnt from {cells:,} cells in {len(self.studies)} studies ({self.source}){without}{chemistry}{kind}"
 
     def applied(
         self, priors: Mapping[str, Prior], kind: Kind, loss: float, c_charge: float | None = None
@@ -104,9 +119,15 @@ class LearntPriors:
         found = dict(priors)
         for name, own in priors.items():
             if type(own) is type(self.start.get(name)) and self._showing(name):
-                learnt = in_units(self._pooled(name, kind, c_charge), loss if name in SHARES_OF_LOSS else 1.0)
+                pooled = self._pooled(name, kind, c_charge)
+                learnt = _moved(self.start[name], pooled.mean.item(), pooled.variance.item() ** 0.5)
+                learnt = in_units(learnt, loss if name in SHARES_OF_LOSS else 1.0)
                 found[name] = replace(own, **learnt.numbers())  # type: ignore[arg-type]
         return found
+
+    def share_without_knee(self, c_charge: float | None) -> float:
+        """The share of makes that never meet a knee, however long they are cycled."""
+        return self._pooled(KNEE_ONSET, "cycled", c_charge).none.item() if self._showing(KNEE_ONSET) else 0.0
 
     def narrowed(self, names: Sequence[str]) -> list[str]:
         """Those of the named priors on which the chemistry acts."""
@@ -117,16 +138,22 @@ class LearntPriors:
         return [name for name in names if name in self._moved_by_rate]
 
     def _showing(self, name: str) -> list[Study]:
-        return [study for study in self.studies.values() if name in study.posteriors]
+        studies = self.studies.values() if name in self.start else ()
+        return [study for study in studies if name in study.posteriors or (name == KNEE_ONSET and study.no_knee_before)]
 
     def _likelihoods(self, name: str) -> Likelihoods:
-        mean, sd = np.array([unconstrained(study.posteriors[name]) for study in self._showing(name)]).T
-        centre, unit = unconstrained(self.start[name])
-        return Likelihoods.of_posteriors((mean - centre) / unit, sd / unit)
+        start, studies = self.start[name], self._showing(name)
+        mean, sd = np.array([unconstrained(study.posteriors.get(name, start)) for study in studies]).T
+        bounds = [-np.inf if name in study.posteriors else np.log(study.no_knee_before or 0.0) for study in studies]
+        centre, unit = unconstrained(start)
+        return Likelihoods.of_posteriors((mean - centre) / unit, sd / unit, (np.array(bounds) - centre) / unit)
 
-    def _weights(self, name: str, kind: Kind, chemistry: str | None) -> np.ndarray:
-        unlike = [(s.kind != kind) + bool(chemistry and s.chemistry != chemistry) for s in self._showing(name)]
-        return UNLIKE ** np.array(unlike)
+    def _weights(self, name: str, kind: Kind, chemistry: str | None, cell_kind: str | None) -> np.ndarray:
+        def differences(study: Study) -> int:
+            of_cell = study.cell_kind != cell_kind and not {study.cell_kind, cell_kind} & {None, UNKNOWN}
+            return (study.kind != kind) + bool(chemistry and study.chemistry != chemistry) + of_cell
+
+        return UNLIKE ** np.array(list(map(differences, self._showing(name))))
 
     def _rates(self, name: str) -> np.ndarray:
         return np.array([_rate_axis(study.c_charge) for study in self._showing(name)])
@@ -134,7 +161,7 @@ class LearntPriors:
     def _held_out_score(self, name: str, by_chemistry: bool, by_rate: bool) -> float:
         studies = self._showing(name)
         others = np.array([[other.family != study.family for other in studies] for study in studies])
-        weights = [self._weights(name, study.kind, study.chemistry if by_chemistry else None) for study in studies]
+        weights = [self._weights(name, s.kind, s.chemistry if by_chemistry else None, None) for s in studies]
         return self._likelihoods(name).log_score(others * weights, self._rates(name) * by_rate)
 
     @cached_property
@@ -148,19 +175,16 @@ class LearntPriors:
         by_rate = name in self._moved_by_rate
         return self._held_out_score(name, True, by_rate) - self._held_out_score(name, False, by_rate) > _HELPS
 
-    def _pooled(self, name: str, kind: Kind, c_charge: float | None) -> Prior:
-        weights = self._weights(name, kind, self.chemistry if self._chemistry_helps(name) else None)
+    def _pooled(self, name: str, kind: Kind, c_charge: float | None) -> Pooled:
+        weights = self._weights(name, kind, self.chemistry if self._chemistry_helps(name) else None, self.cell_kind)
         by_rate = c_charge is not None and name in self._moved_by_rate
-        mean, variance = self._likelihoods(name).pooled(
-            weights, self._rates(name) * by_rate, _rate_axis(c_charge) * by_rate
-        )
-        return _moved(self.start[name], mean.item(), variance.item() ** 0.5)
+        return self._likelihoods(name).pooled(weights, self._rates(name) * by_rate, _rate_axis(c_charge) * by_rate)
 
 
-def _rate_axis(c_charge: float | None) -> float:
+def _rate_axis(c_charge: float | None) -> np.ndarray:
     """From the standard test, where a study that did not record its rate is taken to lie."""
     standard = STANDARD_TEST.stress["c_charge"]
-    return float(rate_axis(c_charge or standard) - rate_axis(standard))
+    return np.array([rate_axis(c_charge or standard) - rate_axis(standard)])
 
 
 def families_of(names: Sequence[str], families: Mapping[str, str], where: str) -> tuple[str, ...]:

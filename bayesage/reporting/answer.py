@@ -46,12 +46,16 @@ def _life(findings: Findings) -> tuple[str, list[str]]:
     health, horizon = f"{100 * life.threshold:g} % health", life.horizon_years
     scope = ensemble_of(findings.fit).scope
     age = partial(spoken_age, scope, forecast)
+
+    def health_of(soh: float) -> str:
+        return share(soh) if soh >= forecast._lowest_soh else f"under {share(forecast._lowest_soh)}"
+
     if life.q50 is None:
         last = forecast.to_frame().iloc[-1]
         early = "" if life.q05 is None else f", and one in 20 within {age(life.q05)}"
         return f"A typical cell is still above {health} after {age(horizon)}.", [
             f"It then has {share(last['soh_q50'])} health, and nine cells in ten have between "
-            f"{share(last['soh_q05'])} and {share(last['soh_q95'])}.",
+            f"{health_of(last['soh_q05'])} and {share(last['soh_q95'])}.",
             f"The chance that a cell gets to {health} by then is {percent(life.probability)}{early}.",
         ]
     low = age(life.q05 or 0.0)
@@ -118,7 +122,7 @@ def answer(findings: Findings, checks: Sequence[Check], warnings: Sequence[str])
         f"without it the {band} would be about {share(largest['narrower'])} narrower."
     )
     record = record_in_words(findings.fit, forecast)
-    grounds = _knee(findings), f"{in_words(findings.prior_share, f'at {age}')}."
+    grounds = _knee(findings), f"{in_words(findings.prior_share, f'at {age}', ensemble_of(findings.fit).scope)}."
     return Answer(
         headline, tuple(details), f"{use}.", verdict, _TRUST[verdict], record, grounds, tuple(reasons), narrowing
     )

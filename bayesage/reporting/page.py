@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import numpy as np
@@ -36,6 +37,19 @@ def _reserve(warranty: Warranty) -> str:
     )
 
 
+def filled(template: str, **values: Any) -> str:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("bayesage.reporting"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = re.sub(r"(?<=\d) (?=%|°C)", "\N{NO-BREAK SPACE}", templates.get_template(template).render(**values))
+    # A file's name may hold bytes that are no text at all.
+    return page.encode(errors="replace").decode()
+
+
 def render(
     findings: Findings,
     answer: Answer,
@@ -49,14 +63,8 @@ def render(
 ) -> str:
     fit, forecast, years = findings.fit, findings.forecast, telling_years(findings.forecast)
     age = partial(spoken_age, ensemble_of(fit).scope, forecast)
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("bayesage.reporting"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    page = templates.get_template("report.html").render(
+    return filled(
+        "report.html",
         version=__version__,
         title=Path(record_of(fit).source).name,
         simulated=SIMULATED if findings.simulated else "",
@@ -92,6 +100,3 @@ def render(
         validation=validation and tabulate.validation(validation.to_frame()),
         provenance=tabulate.provenance(findings, command),
     )
-    page = re.sub(r"(?<=\d) (?=%|°C)", "\N{NO-BREAK SPACE}", page)
-    # A file's name may hold bytes that are no text at all.
-    return page.encode(errors="replace").decode()

@@ -35,6 +35,7 @@ _FIT_OPTIONS = (
     "priors",
     "prior_from",
     "chemistry",
+    "cell_kind",
     "priors_file",
     "leave_out",
     "resistance",

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesage.forecast.base import ensemble_of
 from bayesage.forecast.duty import UNIT_WORDS
-from bayesage.forecast.life import percent
+from bayesage.forecast.life import percent, spoken_soh
 from bayesage.forecast.tested import tested_range
 from bayesage.inference.fit import Fit, record_of
 from bayesage.reporting.findings import Findings
@@ -94,12 +94,13 @@ def by_age(findings: Findings) -> Table:
     horizon, rows = forecast.horizon_years, []
     round_ages = [age for age in (1, 2, 3, 5, 8, 10, 15, 20, 25, 30, 50) if age < horizon][-7:]
     for years in [*(round_ages if horizon > 3 else horizon * np.arange(1, 5) / 5), horizon]:
-        low, middle, high, knee = (
+        *band, knee = (
             float(np.interp(years * DAYS_PER_YEAR, frame["days"], frame[name]))
             for name in ("soh_q05", "soh_q50", "soh_q95", "knee_probability")
         )
+        low, middle, high = (spoken_soh(soh, forecast._lowest_soh) for soh in band)
         ended = percent(float((life.years <= years).mean()))
-        rows.append((duration(years), f"{middle:.3f}", f"{low:.3f}–{high:.3f}", ended, percent(knee)))
+        rows.append((duration(years), middle, low if low == high else f"{low} to {high}", ended, percent(knee)))
     return table(("Age", "Median SOH", "90 % band", "At end of life", "Past a knee"), rows)
 
 

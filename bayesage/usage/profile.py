@@ -8,11 +8,13 @@ import numpy as np
 
 from bayesage.errors import InputError
 from bayesage.tables import ProfileTable, ReadOptions, read_climate, read_profile
+from bayesage.tables.results import Zone
 from bayesage.units import SECONDS_PER_DAY
 from bayesage.usage.binning import binned
 from bayesage.usage.climate import Climate
 from bayesage.usage.load import Swing, loaded_trace
 from bayesage.usage.logged import logged_trace
+from bayesage.usage.named_climates import named_climate
 from bayesage.usage.pattern import Pattern, Remarks
 from bayesage.usage.spells import cycling_spells, storage_spells
 from bayesage.usage.trace import Trace, spoken_time
@@ -46,22 +48,29 @@ def reduced(use: Use, capacity_ah: float | None = None) -> Reduced:
     return use._memo[capacity_ah]
 
 
+def _climate(use: Use, remarks: Remarks) -> tuple[Climate, Zone, str]:
+    name = _name(use.climate, "the climate")
+    if named := named_climate(use.climate):
+        remarks.notes.append(named[1])
+        return named[0], Zone(), f"a {name} climate"
+    table = read_climate(use.climate, use.climate_column, _for_climate(use))
+    remarks.notes.extend(table.notes)
+    remarks.warnings.extend(table.warnings)
+    climate = Climate.of(table.frame["time_s"].to_numpy(float), table.frame["temperature_c"].to_numpy(float), name)
+    return climate, table.zone, f"{name} ({use.climate_column})" if use.climate_column else name
+
+
 def _reduce(use: Use, capacity_ah: float | None) -> Reduced:
     remarks, climate, name = Remarks(), None, ""
     if use.climate is not None:
-        table = read_climate(use.climate, use.climate_column, _for_climate(use))
-        remarks.notes.extend(table.notes)
-        remarks.warnings.extend(table.warnings)
-        name = _name(use.climate, "the climate")
-        climate = Climate.of(table.frame["time_s"].to_numpy(float), table.frame["temperature_c"].to_numpy(float), name)
-        name = f"{name} ({use.climate_column})" if use.climate_column else name
+        climate, zone, name = _climate(use, remarks)
         if use.profile is None:
             rest = Trace(climate.time, np.full(len(climate.time), 0.5), climate.temperature)
             return Reduced(pattern_of(rest, 0.0)[0], True, None, name, remarks)
     prefer = "power_w" if use.nominal_wh else None
     profile = read_profile(use.profile, use.reading, prefer=prefer, discharge_negative=use.discharge_negative)
     if climate:
-        climate = climate.on_clock_of(table.zone, profile.zone, name, remarks)
+        climate = climate.on_clock_of(zone, profile.zone, name, remarks)
     trace, gate, swing, source = _trace(profile, use, capacity_ah, remarks)
     pattern, gated = pattern_of(trace, gate, climate)
     efc = pattern.cycling_per_day * trace.period / SECONDS_PER_DAY

@@ -63,6 +63,10 @@ class Use:
     ``initial_soc``. Swings of SOC below ``noise_gate`` are not cycles. ``reading`` says how to read the profile's file.
     ``years`` is the length of a phase, where one use follows another. ``heating_c`` is how much warmer than the stated
     temperature a steady 1C makes the cell; the rise goes as the square of the current.
+
+    ``climate`` may also be ``"cold"``, ``"temperate"`` or ``"hot"``. With ``thermal_management="active"`` the pack is
+    heated or cooled to between 15 and 35 °C while it charges or discharges. That is the default for a car, which is any
+    use that states a distance; ``"none"`` leaves it at the stated temperature.
     """
 
     temperature_c: float | None = None
@@ -85,6 +89,7 @@ class Use:
     reading: "ReadOptions | None" = None
     years: float | None = None
     heating_c: float | None = None
+    thermal_management: str | None = None
     # Files are read and counted once, however often the use is forecast.
     _memo: dict[Any, Any] = field(default_factory=dict, init=False)
 
@@ -95,6 +100,8 @@ class Use:
         stated = self.stated()
         if not isinstance(self.discharge_negative, bool):
             raise InputError(f"discharge_negative is {self.discharge_negative!r}; give true or false.")
+        if self.thermal_management not in (None, "active", "none"):
+            raise InputError(f"{flag('thermal_management')} is {self.thermal_management!r:.40}; give active or none.")
         if len(duties := [name for name in DUTIES if name in stated]) > 1:
             raise InputError(f"{' and '.join(map(flag, duties))} each state the duty; give only one.")
         if self.climate is None and self.climate_column is not None:
@@ -157,6 +164,9 @@ class Use:
 
 
 _NAMES = tuple(one.name for one in fields(Use) if one.init)
+
+# Those that a table of use in a TOML file may have.
+USE_KEYS = tuple(name for name in _NAMES if name not in ("years", "reading"))
 
 Usage = Use | Mapping[str, Any] | Sequence[Use | Mapping[str, Any]] | str | PathLike[str]
 

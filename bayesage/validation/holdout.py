@@ -83,6 +83,7 @@ def validate(
     law: str | Law | None = None,
     priors: Priors | None = None,
     chemistry: str | None = None,
+    cell_kind: str | None = None,
     priors_file: PriorsFile = None,
     leave_out: Sequence[str] = (),
     factors: Sequence[str] = (),
@@ -107,7 +108,7 @@ def validate(
         priors, factors = priors or record_of(data).overrides, factors or list(ensemble_of(data).scope.factors)
         priors_file = priors_file or record_of(data).learnt
     options: dict[str, Any] = {"law": get_law(law) if isinstance(law, str) else law, "priors": priors}
-    options["priors_file"] = chosen_priors(priors_file, leave_out, chemistry)
+    options["priors_file"] = chosen_priors(priors_file, leave_out, chemistry, cell_kind)
     options["prior_from"] = record_of(data).lender if isinstance(data, Fit) else None
     options |= {"factors": factors, "method": method, "seed": checked_seed(seed)}
     splits, skipped = splits_of(checkups.frame, wanted, checked_soh(eol), seed)

@@ -78,6 +78,10 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
+def at_least(value: float, lowest: float) -> str:
+    return amount(value) if value >= lowest else f"below {amount(lowest)}"
+
+
 def chance(share: float) -> str:
     return f"{100 * share:.3g} %"
 

@@ -14,6 +14,7 @@ from bayesage.errors import InputError
 from bayesage.forecast.base import ensemble_of
 from bayesage.forecast.completion import completed
 from bayesage.forecast.expose import Exposed, expose
+from bayesage.forecast.gentler import gentler_is_worse
 from bayesage.forecast.knee import Knee, choose_knee
 from bayesage.forecast.life import first_crossing
 from bayesage.forecast.model import Model
@@ -44,7 +45,10 @@ def as_model(model: ModelSource) -> Model:
 
 @dataclass(frozen=True)
 class Sampler:
-    """Every call shares the draws' coefficients and law error. Calls with the same ``key`` share their cells too."""
+    """Every call shares the draws' coefficients and law error. Calls with the same ``key`` share their cells too.
+
+    ``duty`` multiplies the cycling of every use, and ``warmer_c`` is added to its temperatures.
+    """
 
     model: Model
     draws: int
@@ -52,6 +56,8 @@ class Sampler:
     factors: Mapping[str, str | float] | None = None
     remarks: Remarks = field(default_factory=Remarks)
     uses: dict[str, Exposed] = field(default_factory=dict)
+    duty: float = 1.0
+    warmer_c: float = 0.0
 
     @classmethod
     def of(
@@ -86,6 +92,7 @@ class Sampler:
         factor_axes(scope, self.factors, strict=True)
         notes, warnings = factor_remarks(scope, self.factors)
         self.remarks.notes.extend(notes)
+        exposed = replace(exposed, notes=(*exposed.notes, *gentler_is_worse(self.ensemble, exposed.exposure)))
         self.remarks.warnings.extend(warnings)
         self.uses[label] = exposed
         return exposed

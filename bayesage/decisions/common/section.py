@@ -1,7 +1,7 @@
 """What the files of all decisions share: reading, unknown keys, floors, and tables of use."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from os import PathLike, fspath
 from os.path import isfile
 from pathlib import Path
@@ -14,12 +14,11 @@ from bayesage.errors import InputError
 from bayesage.files import read_toml
 from bayesage.forecast.knee import Knee, earliest_loss
 from bayesage.formats.fields import Fields
-from bayesage.usage import Use
+from bayesage.usage.use import USE_KEYS, Use
 
 TomlSource = str | PathLike[str] | Mapping[str, Any]
 
 _COMMON_KEYS = ("format_version", "factors", "knee")
-_USE_KEYS = tuple(one.name for one in fields(Use) if one.init and one.name not in ("years", "reading"))
 
 
 def examples() -> dict[str, Path]:
@@ -66,13 +65,21 @@ class Section(Fields):
     def _remedy(self, key: str, known: Collection[str]) -> str:
         if self.prefix and key in self.outer:
             return "move it to the top of the file, above the first table."
-        return "move it under [[usage]]." if not self.prefix and key in _USE_KEYS else super()._remedy(key, known)
+        return "move it under [[usage]]." if not self.prefix and key in USE_KEYS else super()._remedy(key, known)
 
     def knee(self, overriding: Knee | None = None) -> Knee | None:
         """The file's choice of an unseen knee, unless the caller has made one."""
         if (stated := self.values.get("knee")) is not None:
             earliest_loss(stated, f"{self.where}: knee")
         return stated if overriding is None else overriding
+
+    def supplier_soh(self) -> np.ndarray | None:
+        if "supplier_soh" not in self.values:
+            return None
+        need = "a list of the supplier's SOH at the end of each year, as fractions such as [0.96, 0.94]"
+        if (soh := self.numbers("supplier_soh", need)).max() > 1.1:
+            self.refuse("supplier_soh", need)
+        return soh
 
     def factors(self) -> dict[str, str | float] | None:
         """The value of each further factor of a fit."""
@@ -81,7 +88,7 @@ class Section(Fields):
 
     def use(self, own: Collection[str] = ()) -> Use:
         """The use that this table states, beside the keys that are its ``own``."""
-        self.only((*own, *_USE_KEYS))
+        self.only((*own, *USE_KEYS))
         return self._use({key: value for key, value in self.values.items() if key not in own})
 
     def phases(self, own: Collection[str] = ()) -> tuple[Use, ...]:

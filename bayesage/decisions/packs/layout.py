@@ -75,7 +75,10 @@ class Pack:
         warmer = np.linspace(-spread / 2, spread / 2, min(along, _ZONES) if spread else 1)
         nearest = np.rint(np.linspace(0, len(warmer) - 1, along)).astype(int)
         parts = [
-            (expose(sampler.model, use, days, duty=duty, warmer_c=float(offset)), int(count))
+            (
+                expose(sampler.model, use, days, duty=duty * sampler.duty, warmer_c=float(offset) + sampler.warmer_c),
+                int(count),
+            )
             for offset, count in zip(warmer, np.bincount(nearest), strict=True)
         ]
         if self.series == 1:

@@ -12,7 +12,7 @@ from bayesage.decisions.common.section import Section
 from bayesage.decisions.packs.layout import Pack, cells_in, pack_paths
 from bayesage.forecast.grid import LONGEST_DEFAULT_YEARS, age_grid, life_grid, round_horizon
 from bayesage.forecast.knee import Knee
-from bayesage.forecast.life import EndOfLife, first_crossing, quantiles
+from bayesage.forecast.life import EndOfLife, first_crossing, quantiles, spoken_band, spoken_soh
 from bayesage.forecast.result import checked_soh
 from bayesage.limits import check_years
 from bayesage.units import DAYS_PER_YEAR
@@ -48,8 +48,8 @@ class PackForecast(Decision):
         last, lines = self._frame.iloc[-1], {"Model": self.model, "Use": self.use, "Pack": str(self._pack)}
         lines |= {f"Pack life to SOH {self.life.threshold:g}": str(self.life), "One cell's life": str(self.cell_life)}
         lines[f"Pack SOH at {self.life.horizon_years:.3g} years"] = (
-            f"{last['soh_q50']:.3f} (90 % band: {last['soh_q05']:.3f} to {last['soh_q95']:.3f}); "
-            f"one cell {last['cell_soh_q50']:.3f}"
+            f"{spoken_band(last['soh_q05'], last['soh_q50'], last['soh_q95'])}; "
+            f"one cell {spoken_soh(last['cell_soh_q50'])}"
         )
         return layout(self._marked(lines, "Pack life", "Pack SOH"))
 

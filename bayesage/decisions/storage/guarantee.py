@@ -3,20 +3,31 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from bayesage.decisions.common.case import Case
 from bayesage.decisions.common.knee import BothWays, Figures
-from bayesage.decisions.common.result import Decision, amount, band, chance, layout, with_band
+from bayesage.decisions.common.result import Decision, amount, at_least, band, chance, layout, with_band
 from bayesage.decisions.common.sampler import DRAWS, ModelSource, Sampler, life_years, mean_error
 from bayesage.decisions.common.section import TomlSource
 from bayesage.decisions.packs.layout import Pack, cells_in, pack_paths
-from bayesage.decisions.storage.remedies import Schedule, add_capacity, discounted_kwh, energy, meets, replace_system
+from bayesage.decisions.storage.remedies import (
+    Schedule,
+    add_capacity,
+    discounted_kwh,
+    energy,
+    meets,
+    out_of_reach,
+    replace_system,
+)
 from bayesage.decisions.storage.terms import StorageTerms, read_storage_terms
 from bayesage.forecast.grounds import in_words, prior_share
 from bayesage.forecast.knee import Knee
+from bayesage.forecast.life import lowest_known_soh
 from bayesage.units import DAYS_PER_YEAR
 from bayesage.usage.use import flag
 
@@ -35,9 +46,9 @@ class StorageGuarantee(Decision):
     ``q05``, ``q50`` and ``q95``. ``replacements`` counts those that ``replace_at`` sets off.
 
     ``remedies`` holds ``overbuild``, ``augmentation`` and ``replacement``. Each alone meets the guarantee in every
-    year at ``confidence``, or is None where it cannot. It has a ``schedule``, its total ``kwh``, its discounted
-    ``cost`` and the ``probability`` that it reaches. `to_frame` has one row a year. ``prior_share`` is the part of
-    the band of SOH in the last year that rests on priors, and not on scatter that the tests measured.
+    year at ``confidence``, or is None for the reason in ``out_of_reach``. It has a ``schedule``, its total ``kwh``,
+    its discounted ``cost`` and the ``probability`` that it reaches. `to_frame` has one row a year. ``prior_share`` is
+    the part of the band of SOH in the last year that rests on priors, and not on scatter that the tests measured.
     """
 
     use: str
@@ -49,7 +60,10 @@ class StorageGuarantee(Decision):
     remedies: Mapping[str, Mapping[str, Any] | None]
     monte_carlo_error: Mapping[str, float]
     prior_share: float
+    out_of_reach: Mapping[str, str]
     _knee: BothWays
+    _terms: StorageTerms
+    _case: Case
 
     @property
     def knee(self) -> dict[str, Any]:
@@ -58,27 +72,39 @@ class StorageGuarantee(Decision):
 
     def _facts(self) -> dict[str, Any]:
         names = ("use", "confidence", "shortfall_probability", "shortfall_kwh", "damages", "replacements", "remedies")
-        return {name: getattr(self, name) for name in (*names, "monte_carlo_error", "knee", "prior_share")} | {
-            "by_year": self._frame
-        }
+        return {
+            name: getattr(self, name) for name in (*names, "monte_carlo_error", "knee", "prior_share", "out_of_reach")
+        } | {"by_year": self._frame}
+
+    @property
+    def _lowest_kwh(self) -> float:
+        """The energy of the installed system at the lowest SOH that any evidence reaches."""
+        return self._terms.additions[0][1] * lowest_known_soh(self._case.sampler.ensemble.scope)
 
     def summary(self) -> str:
+        table = self._frame[["year", "guaranteed_kwh"]].copy()
+        for name in ("p50_kwh", "p90_kwh"):
+            table[name] = [at_least(kwh, self._lowest_kwh) for kwh in self._frame[name]]
+        table["shortfall"] = self._frame["shortfall_probability"].map(chance)
+        return layout({"Model": self.model} | self._lines(), table)
+
+    def _lines(self) -> dict[str, str]:
         error = 100 * self.monte_carlo_error["shortfall_probability"]
-        lines = {"Model": self.model, "Use": self.use}
+        lines = {"Use": self.use}
         lines["Shortfall in some year"] = f"{chance(self.shortfall_probability)} ± {error:.2g} (Monte Carlo error)"
         totals = {"Shortfall, kWh": self.shortfall_kwh, "Damages": self.damages, "Replacements": self.replacements}
         lines |= {label: with_band(figures) for label, figures in totals.items() if figures}
         for name, remedy in self.remedies.items():
-            lines[f"{name.capitalize()} for {100 * self.confidence:g} %"] = _in_words(remedy)
+            lines[f"{name.capitalize()} for {100 * self.confidence:g} %"] = (
+                _in_words(remedy) if remedy else f"out of reach: {self.out_of_reach[name]}"
+            )
         lines |= self._knee.lines(
             lambda f: (
                 f"shortfall in some year {chance(f['shortfall_probability'])}, mean {amount(f['shortfall_kwh'])} kWh"
             )
         )
-        lines["Priors and data"] = in_words(self.prior_share, "in the last year")
-        table = self._frame[["year", "guaranteed_kwh", "p50_kwh", "p90_kwh"]]
-        lines = self._marked(lines, "Shortfall in", *map(str.capitalize, self.remedies))
-        return layout(lines, table.assign(shortfall=self._frame["shortfall_probability"].map(chance)))
+        lines["Priors and data"] = in_words(self.prior_share, "in the last year", self._case.sampler.ensemble.scope)
+        return self._marked(lines, "Shortfall in", *map(str.capitalize, self.remedies))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """P50 and P90 energy against the guaranteed table."""
@@ -88,9 +114,9 @@ class StorageGuarantee(Decision):
         return plot_storage(self._frame, ax, title=f"{self.model}: {risk}")
 
 
-def _in_words(remedy: Mapping[str, Any] | None) -> str:
-    if remedy is None or not remedy["schedule"]:
-        return "cannot meet the guarantee" if remedy is None else "none needed"
+def _in_words(remedy: Mapping[str, Any]) -> str:
+    if not remedy["schedule"]:
+        return "none needed"
     ages = [step["year"] for step in remedy["schedule"]]
     when = f"at year{'s' * (len(ages) > 1)} {', '.join(map(str, ages))}"
     when = "at the start" if ages == [0] else f"in {len(ages)} steps from year {ages[0]}" if len(ages) > 6 else when
@@ -127,11 +153,15 @@ def storage_guarantee(
         "augmentation": add_capacity(soh, stated, stated.augment_years),
         "replacement": replace_system(soh, stated),
     }
+    lowest = lowest_known_soh(sampler.ensemble.scope)
+    reasons = {name: why for name, plan in plans.items() if (why := out_of_reach(name, plan, soh, stated, lowest))}
     _judge(sampler, stated, soh, int(short.any(axis=1).sum()))
     columns = {"year": years[1:].astype(int), "guaranteed_kwh": stated.guaranteed_kwh}
     columns["start_p50_kwh"] = np.median(energy(soh, stated.additions, at_start=True), axis=0)
     columns |= dict(zip(("p50_kwh", "p90_kwh", "p10_kwh"), np.quantile(kwh, [0.5, 0.1, 0.9], axis=0), strict=True))
     columns |= {"shortfall_probability": (short > 0).mean(axis=0), "shortfall_kwh_mean": short.mean(axis=0)}
+    columns |= {} if damages is None else {"damages_mean": damages.mean(axis=0)}
+    label, outcome = f"P90 energy in year {stated.years} (kWh)", partial(_last_kwh, stated, days, differ)
     return StorageGuarantee(
         use=exposed.description,
         confidence=stated.confidence,
@@ -139,7 +169,10 @@ def storage_guarantee(
         shortfall_kwh=spread["shortfall_kwh"],
         damages=spread.get("damages"),
         replacements=replacements,
-        remedies={name: plan and _priced(*plan, stated) for name, plan in plans.items()},
+        remedies={
+            name: _priced(*plan, stated) if plan and name not in reasons else None for name, plan in plans.items()
+        },
+        out_of_reach=reasons,
         monte_carlo_error={name: mean_error(values, sampler.blocks()) for name, values in totals.items()},
         prior_share=prior_share(sampler.ensemble, exposed.exposure, sampler.factors, sampler.seed),
         _knee=BothWays.of(
@@ -147,7 +180,9 @@ def storage_guarantee(
             _main_figures(stated, days, from_new),
             lambda other: _main_figures(stated, days, _system(other, stated, days, differ, True)[1]),
         ),
-        _frame=pd.DataFrame(columns | ({} if damages is None else {"damages_mean": damages.mean(axis=0)})),
+        _terms=stated,
+        _case=Case(sampler, label, outcome, partial(np.quantile, q=0.1), partial(_soh_by_year, soh)),
+        _frame=pd.DataFrame(columns | {"p99_kwh": np.quantile(kwh, 0.01, axis=0)}),
         **sampler.result_fields(),
     )
 
@@ -166,6 +201,15 @@ def _main_figures(terms: StorageTerms, days: np.ndarray, from_new: np.ndarray) -
     kwh = energy(_as_planned(terms, days, from_new)[0], terms.additions)
     short = np.maximum(terms.guaranteed_kwh - kwh, 0.0).sum(axis=1)
     return {"shortfall_probability": 1 - meets(kwh, terms), "shortfall_kwh": float(short.mean())}
+
+
+def _last_kwh(terms: StorageTerms, days: np.ndarray, differ: bool, sampler: Sampler) -> np.ndarray:
+    from_new = _system(sampler, terms, days, differ, True)[1]
+    return energy(_as_planned(terms, days, from_new)[0], terms.additions)[:, -1]
+
+
+def _soh_by_year(soh: np.ndarray, sampler: Sampler) -> dict[str, np.ndarray]:
+    return {"": soh[:, 1:]}
 
 
 def _system(

@@ -95,3 +95,20 @@ def replace_system(soh: np.ndarray, terms: StorageTerms) -> tuple[Schedule, floa
         return schedule, kwh
 
     return _least_cautious(plan, terms)
+
+
+def out_of_reach(
+    name: str, plan: tuple[Schedule, float] | None, soh: np.ndarray, terms: StorageTerms, lowest_soh: float
+) -> str | None:
+    """Why nobody would build that remedy: there is none, or it adds more at once than the whole system holds."""
+    whole = max(terms.additions[0][1], float(terms.guaranteed_kwh.max()))
+    if plan and all(size <= whole for _, size in plan[0]):
+        return None
+    if not plan and name == "replacement":
+        return "even a new system would miss the guarantee in some year"
+    fault = "it would add more at once than the whole system holds" if plan else "no added capacity is enough"
+    worn = np.flatnonzero(np.quantile(soh, 1 - terms.confidence, axis=0) < lowest_soh)
+    risk = f"{100 * (1 - terms.confidence):g} %"
+    return fault + (
+        f", since the risk of an SOH below {lowest_soh:g} passes {risk} in year {worn[0]}" if len(worn) else ""
+    )

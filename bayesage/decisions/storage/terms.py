@@ -13,7 +13,7 @@ from bayesage.usage import Use
 
 _KEYS = (
     *("installed_kwh", "guaranteed_kwh", "years", "damages_per_kwh", "cost_per_kwh", "confidence", "discount_rate"),
-    *("augment_years", "replace_at", "addition", "units", "pack", "usage"),
+    *("augment_years", "replace_at", "addition", "units", "pack", "usage", "supplier_soh"),
 )
 
 
@@ -38,6 +38,7 @@ class StorageTerms:
     use: tuple[Use, ...]
     factors: Mapping[str, str | float] | None
     knee: Knee | None
+    supplier_soh: np.ndarray | None
     notes: tuple[str, ...]
 
     @property
@@ -80,6 +81,7 @@ def read_storage_terms(source: TomlSource, knee: Knee | None = None) -> StorageT
         use=(usage.use(("name", "share")),),
         factors=top.factors(),
         knee=top.knee(knee),
+        supplier_soh=top.supplier_soh(),
     )
 
 

@@ -36,7 +36,7 @@ class Group:
     def of(cls, sampler: Sampler, terms: Terms, usage: Usage) -> "Group":
         use, horizon = [usage.use], terms.years * DAYS_PER_YEAR
         try:
-            clocks = expose(sampler.model, use, np.linspace(0.0, horizon, 257))
+            clocks = expose(sampler.model, use, np.linspace(0.0, horizon, 257), duty=sampler.duty)
         except InputError as error:
             raise InputError(f"{usage.where}{error}") from None
         _check_limits(terms, usage, clocks)

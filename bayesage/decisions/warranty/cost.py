@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
+from bayesage.decisions.common.case import Case
 from bayesage.decisions.common.knee import BothWays, Figures
 from bayesage.decisions.common.result import Decision, amount, band, chance, layout, with_band
 from bayesage.decisions.common.sampler import DRAWS, ModelSource, Sampler
 from bayesage.decisions.common.section import TomlSource
 from bayesage.decisions.packs.layout import Pack
+from bayesage.decisions.warranty.case import case_of
 from bayesage.decisions.warranty.claims import MAX_CLAIMS_A_UNIT
 from bayesage.decisions.warranty.pricing import Simulation, Target, highest_floor, longest_term
-from bayesage.decisions.warranty.reserve import monte_carlo_error, split, tail
+from bayesage.decisions.warranty.reserve import Fleets, monte_carlo_error, split, tail
 from bayesage.decisions.warranty.tally import Tally
 from bayesage.decisions.warranty.terms import Terms, read_terms
 from bayesage.errors import InputError
@@ -58,6 +60,8 @@ class Warranty(Decision):
     prior_share: float
     _knee: BothWays
     _terms: Terms
+    _fleets: Fleets
+    _case: Case
     _found: tuple[str, Target] | None
 
     @property
@@ -108,7 +112,9 @@ class Warranty(Decision):
         lines |= self._knee.lines(
             lambda f: f"reserve {amount(f['reserve'])}, claim probability {chance(f['claim_probability'])}"
         )
-        lines["Priors and data"] = in_words(self.prior_share, "at the end of the term")
+        lines["Priors and data"] = in_words(
+            self.prior_share, "at the end of the term", self._case.sampler.ensemble.scope
+        )
         lines["Monte Carlo error"] = f"± is one standard error, from {self.draws:,} draws"
         return self._marked(lines, "Highest", "Longest", "Claim probability", "Reserve")
 
@@ -231,6 +237,8 @@ def _result(simulation: Simulation, tally: Tally, found: tuple[str, Target] | No
         prior_share=_prior_share(sampler, terms),
         _knee=_both_ways(simulation, terms, {"claim_probability": probability, "reserve": reserve}),
         _terms=terms,
+        _fleets=fleets,
+        _case=case_of(simulation, terms),
         _found=found,
         _frame=pd.DataFrame(columns),
         **sampler.result_fields(),

@@ -15,7 +15,7 @@ _LIMITS = ("years", "km", "efc", "discharged_kwh")
 _KEYS = (
     *_LIMITS,
     *("floor", "step", "energy_kwh", "units", "cost_per_claim", "confidence", "discount_rate", "repeat_claims"),
-    *("sales", "pack", "usage"),
+    *("sales", "pack", "usage", "supplier_soh"),
 )
 _MAX_STEPS = 40
 
@@ -45,7 +45,7 @@ class Usage:
     where: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Terms:
     """``sales`` is the share sold in each year; without it all units start on the first day."""
 
@@ -61,6 +61,7 @@ class Terms:
     sales: tuple[float, ...]
     factors: Mapping[str, str | float] | None
     knee: Knee | None
+    supplier_soh: np.ndarray | None
     notes: tuple[str, ...]
 
     @property
@@ -117,6 +118,7 @@ def read_terms(source: TomlSource, knee: Knee | None = None, *, whole_fleet: boo
         sales=tuple(sales / (sales.sum() or 1.0)),
         factors=top.factors(),
         knee=top.knee(knee),
+        supplier_soh=top.supplier_soh(),
         notes=tuple(notes),
     )
 

@@ -32,6 +32,8 @@ class DrawnKnee(NamedTuple):
     spread: np.ndarray
     steepness: np.ndarray
     slopes: np.ndarray
+    spared: np.ndarray
+    tested_share: np.ndarray
 
 
 class Shared(NamedTuple):
@@ -46,12 +48,14 @@ class Shared(NamedTuple):
 
 class Cells(NamedTuple):
     """Standard normals, led by ``[draw, cell]``: a cell's ``weights``, which end with its initial offset, its knee's
-    ``onset`` and ``steepness``, and the ``scale`` of its deviations once its own check-ups have told of that."""
+    ``onset`` and ``steepness``, the ``scale`` of its deviations once its own check-ups have told of that, and how
+    it fares in ``service``."""
 
     weights: np.ndarray
     onset: np.ndarray
     steepness: np.ndarray
     scale: np.ndarray
+    service: np.ndarray
 
     def typical(self) -> "Cells":
         return Cells(*map(np.zeros_like, self))
@@ -60,24 +64,26 @@ class Cells(NamedTuple):
 def draw_cells(draws: int, cells: int, weights: int, seeds: list[int]) -> Cells:
     random = np.random.default_rng(seeds)
     onset, steepness, scale = random.standard_normal((3, draws, cells, 1))
-    return Cells(random.standard_normal((draws, cells, weights)), onset, steepness, scale)
+    own = random.standard_normal((draws, cells, weights))
+    return Cells(own, onset, steepness, scale, random.standard_normal((draws, cells, 1)))
 
 
 def draw_error(error: LawError, place: int, stored: np.ndarray, random: np.random.Generator | None) -> DrawnError:
     """For the ``stored`` draws of the error at that ``place`` among a model's. Without ``random``, nothing is fresh."""
+    tickets = error.ticket[stored].astype(int)
 
     def weights(level: Level, count: int, stream: int) -> np.ndarray:
         shape = count, len(level.shapes)
         if error.frozen:
             # NumPy promises never to change RandomState's numbers, and a saved file depends on them.
-            normals = np.random.RandomState([place, stream]).standard_normal((stored.max() + 1, *shape))
-            normals = normals[stored] * (stored > 0)[:, None, None]
+            normals = np.random.RandomState([place, stream]).standard_normal((tickets.max() + 1, *shape))
+            normals = normals[tickets] * (tickets > 0)[:, None, None]
         else:
             normals = random.standard_normal((len(stored), *shape)) if random else np.zeros(shape)
         return normals * level.sd[stored, None]
 
     return DrawnError(
-        **{name: getattr(error, name)[stored] for name in (*error.PER_DRAW, "whitener")},
+        **{name: getattr(error, name)[stored] for name in (*error.PER_DRAW[1:], "whitener")},
         unexplained_field=weights(error.unexplained, 2 * WAVES, 0),
         condition_field=weights(error.new_condition, 2 * WAVES, 1),
         later=weights(error.later, 1, 2) @ error.later.shapes,

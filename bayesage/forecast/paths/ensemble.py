@@ -10,6 +10,7 @@ from bayesage.errors import InputError
 from bayesage.forecast.paths.assumed import ASSUMED_NOISE, ASSUMED_WEIGHTS, condition_assumed
 from bayesage.forecast.paths.conditioning import Readings
 from bayesage.forecast.paths.draws import Cells, Shared, draw_cells, draw_shared
+from bayesage.forecast.paths.service import Service
 from bayesage.forecast.paths.soh import LARGEST_LOSS, CellPaths, Measured, bent, running_maximum
 from bayesage.forecast.paths.supplement import Supplement
 from bayesage.forecast.paths.terms import TermLoss, typical_cell
@@ -63,6 +64,7 @@ class Ensemble:
     quiet: bool = False
     floor: float = 0.0
     supplement: Supplement | None = None
+    service: Service | None = None
     _drawn: dict[int, Shared] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __len__(self) -> int:
@@ -75,9 +77,17 @@ class Ensemble:
         """Exactly that many draws, repeated in turn where there are fewer. Each repeat gets fresh random effects."""
         stored = len(self.effects) if self.effects else len(self)
         index = np.arange(draws) % stored if self.effects or draws >= stored else np.arange(draws) * stored // draws
-        effects = self.effects.first(draws) if self.effects and draws < len(self.effects) else self.effects
+        effects = self.effects.chosen(slice(draws)) if self.effects and draws < len(self.effects) else self.effects
+        return self._having(index, effects)
+
+    def chosen(self, index: np.ndarray) -> "Ensemble":
+        """Those of the stored draws, each with its own copy of its effects."""
+        return self._having(index, self.effects and self.effects.chosen(index))
+
+    def _having(self, index: np.ndarray, effects: RandomEffects | None) -> "Ensemble":
         supplement = self.supplement and self.supplement._replace(coefficients=_of(self.supplement.coefficients, index))
-        return replace(self, coefficients=_of(self.coefficients, index), effects=effects, supplement=supplement)
+        service, coefficients = self.service and self.service.of_draws(index), _of(self.coefficients, index)
+        return replace(self, coefficients=coefficients, effects=effects, supplement=supplement, service=service)
 
     @property
     def tested(self) -> Scope:
@@ -217,16 +227,20 @@ class Ensemble:
 
         terms, loss = self.by_law(exposure, np.nan_to_num(axes), law_loss)
         knee = FittedKnee.of(self.law, {name: v[:, None, None] for name, v in self.coefficients.items()}, later)
+        in_service = self.service.factor(cells.service) if self.service else 1.0
         if self.effects:
             shared = self.shared(seeds[0])
-            typical = typical_cell(self.effects, shared, terms, running_maximum)
+            typical = typical_cell(self.effects, shared, terms, running_maximum).times(in_service)
             soh, past = CellPaths(self.effects, shared, typical, cells, knee, later, readings, random).soh(measured)
         else:
-            slow = np.sum([term.loss for term in terms.values()], axis=0)
+            slow = np.sum([term.loss for term in terms.values()], axis=0) * in_service
             whole, past = bent(slow, knee), slow > (knee.onset if knee else np.inf)
             soh = 1 - (condition_assumed(whole, readings, cells, random) if readings else whole)
             soh = np.broadcast_to(soh, (len(self), max(soh.shape[1], cells.weights.shape[1]), soh.shape[2]))
         soh = soh * readings.scale if readings else soh
+        if self.service and measured and random:
+            z = random.standard_normal(soh.shape if measured == "each" else (len(soh), 1, 1))
+            soh = soh + self.service.reading_error * z
         storage, cycling = np.abs(loss.storage), np.abs(loss.cycling) + np.abs(loss.knee) * self.tested.sees_cycling
         past = np.broadcast_to(past | (loss.knee > _KNEE_SHOWS), soh.shape)
         return Paths(np.maximum(soh, self.floor), past, storage / np.maximum(storage + cycling, 1e-300))

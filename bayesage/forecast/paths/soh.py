@@ -132,6 +132,13 @@ class CellPaths:
         )
         return condition(readings, readings.at(misses), -misses, prior, self.cells, self.random)
 
+    @cached_property
+    def _cycled(self) -> Any:
+        """The share of the loss that counts toward the unseen knee: all of it under a use like the tests."""
+        assert self.shared.knee
+        tested, xp = self.shared.knee.tested_share[:, None, None], self.xp
+        return xp.where(tested > 0, xp.minimum(self.typical.cycled / xp.maximum(tested, 1e-9), 1.0), 1.0)
+
     def _survived(self) -> Any:
         """The loss up to which each unit is known to have no knee: its own, and for an untested one the tests' too."""
         knee, readings = self.effects.knee, self.readings
@@ -139,8 +146,8 @@ class CellPaths:
         tested = max(knee.reach, knee.earliest)
         if readings is None:
             return tested
-        latest = np.take_along_axis(readings.soh, readings.interval.argmax(axis=1)[:, None], axis=1)
-        own = np.median(self.effects.initial) - latest
+        own = (np.median(self.effects.initial) - readings.soh) * readings.at(self._cycled)
+        own = np.take_along_axis(own, readings.interval.argmax(axis=1)[None, :, None], axis=-1)
         return np.maximum(own, np.where(readings.fitted[:, None], knee.earliest, tested))
 
     @cached_property
@@ -150,7 +157,7 @@ class CellPaths:
         median, spread, steepness = (values[:, None, None] for values in (drawn.onset, drawn.spread, drawn.steepness))
         log_median = xp.log(median * self.later) - xp.tensordot(drawn.slopes, route.stress, (-1, -1))
         special, survived = scipy.special if xp is np else jax.scipy.special, self._survived()
-        onset = onset_beyond(survived, log_median, spread, self.cells.onset, special, xp)
+        onset = onset_beyond(survived, log_median, spread, drawn.spared[:, None, None], self.cells.onset, special, xp)
         knee = CellKnee.of(survived, onset, steepness * xp.exp(STEEPNESS_SPREAD * self.cells.steepness), xp)
         return knee._replace(
             onset=route.along(knee.onset), start=route.along(knee.start), slope=route.along(knee.slope)
@@ -163,11 +170,10 @@ class CellPaths:
             return bent(slow, self._knee, xp), slow > self._knee.onset
         if not self.effects.knee:
             return slow, False
-        knee, tested_share = self._unseen_knee, self.effects.knee.tested_share
-        share = xp.minimum(self.typical.cycled / tested_share, 1.0) if tested_share else 1.0
-        loss = slow + share * (_late_loss(knee, slow) if xp is np else knee.loss(slow, xp))
+        knee, cycled = self._unseen_knee, self._cycled * slow
+        added = _late_loss(knee, cycled) if xp is np else knee.loss(cycled, xp)
         # A cell that has lost everything first never meets its knee.
-        return loss, (xp.minimum(loss, 1.0) > knee.onset) & (share > 0)
+        return slow + added, xp.minimum(cycled + added, self._cycled) > knee.onset
 
     def soh(self, measured: Measured = None, greatest: RunningMaximum = running_maximum) -> tuple[Any, Any]:
         """SOH, and whether it is past a knee. If ``measured``, it is what a check-up would read."""

@@ -27,11 +27,12 @@ class Drawn(NamedTuple):
     factors: Any
     shared: Shared | None
     cell: Cells
+    in_service: Any
 
     @classmethod
     def of(cls, ensemble: Ensemble, factors: Any, seed: int) -> "Drawn":
         axes, cell = factor_axes(ensemble.scope, factors)[None], ensemble.cells(1, seed)
-        pace = ensemble.pace(axes)
+        pace, cell = ensemble.pace(axes), cell.typical() if ensemble.quiet else cell
         return cls(
             ensemble.coefficients,
             ensemble.supplement.coefficients if ensemble.supplement else None,
@@ -39,7 +40,8 @@ class Drawn(NamedTuple):
             ensemble.later(axes)[:, 0, 0],
             np.repeat(np.nan_to_num(axes), len(ensemble), axis=0),
             ensemble.shared(seed) if ensemble.effects else None,
-            cell.typical() if ensemble.quiet else cell,
+            cell,
+            ensemble.service.factor(cell.service) if ensemble.service else np.ones(len(ensemble)),
         )
 
 
@@ -56,9 +58,9 @@ def soh_after(ensemble: Ensemble, one: Drawn, exposure: Exposure, greatest: Runn
     terms = ensemble.by_law(exposure, one.factors[None], law_loss, jnp)[0]
     knee = FittedKnee.of(ensemble.law, one.coefficients, one.later)
     if ensemble.effects is None:
-        soh = 1 - bent(sum(term.loss for term in terms.values()), knee, jnp)
+        soh = 1 - bent(one.in_service * sum(term.loss for term in terms.values()), knee, jnp)
     else:
         shared, cell = jax.tree.map(lambda values: values[None], (one.shared, one.cell))
-        typical = typical_cell(ensemble.effects, shared, terms, greatest, jnp)
+        typical = typical_cell(ensemble.effects, shared, terms, greatest, jnp).times(one.in_service)
         soh = CellPaths(ensemble.effects, shared, typical, cell, knee, one.later, xp=jnp).soh(None, greatest)[0]
     return jnp.maximum(soh.reshape(()), ensemble.floor)

@@ -43,9 +43,12 @@ class TypicalCell(NamedTuple):
     link: Link
     age: np.ndarray
     coordinates: np.ndarray
-    cycled: np.ndarray
+    cycled: Any
     route: Route
     untested: Any
+
+    def times(self, factor: Any) -> "TypicalCell":
+        return self._replace(loss=self.loss * factor, untested=self.untested * factor)
 
 
 def distances(error: LawError, coordinates: Any, xp: Any = np) -> Any:
@@ -94,12 +97,13 @@ def typical_cell(
         # Cycling never gives capacity back, so more cycles a day cannot give more health.
         losses[cycling] = greatest(xp.maximum(losses[cycling], 0.0))
     typical, main = sum(route.typical for route in routes.values()), routes[effects.main.term]
+    sizes = {name: xp.maximum(loss, 1e-30) for name, loss in losses.items()}
     return TypicalCell(
         loss=sum(losses.values()),  # type: ignore[arg-type]
         link=Link(typical, shared.errors[-1].warp[:, None, None]),
         age=effects.main.time_scale.age_at(typical, xp),
         coordinates=main.coordinates[:, 0],
-        cycled=sum(route.typical * route.cycled for route in routes.values()) / xp.maximum(typical, 1e-30),
+        cycled=sum(sizes[name] * routes[name].cycled for name in sizes) / sum(sizes.values()),
         route=routes[cycling],
         untested=losses.get("calendar", 0.0) if cycling == "whole" else 0.0,
     )
