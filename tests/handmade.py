@@ -58,6 +58,7 @@ def handmade(*, storage=0.03, cycling=0.0, exponent=0.5, unknown=0.0, spread=0.0
         new_condition=nothing,
         unexplained=nothing,
         later=nothing,
+        shorter=np.ones(1),
         common=np.zeros((draws, 1)),
         trend=np.zeros((draws, 1)),
         nearby=np.zeros((draws, 1, 1)),

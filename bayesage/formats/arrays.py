@@ -43,6 +43,7 @@ ERROR_AXES: Axes = {
     "inducing": ("inducing_point", "axis"),
     **{f"{level}_shapes": (f"{level}_shape", "knot") for level in _ERROR_LEVELS},
     **{f"{level}_sd": ("path", f"{level}_shape") for level in _ERROR_LEVELS},
+    "shorter": ("condition",),
     "common": ("path", "weight"),
     "trend": ("path", "weight"),
     "nearby": ("path", "inducing_point", "nearby_weight"),
@@ -68,7 +69,7 @@ KNEE_AXES: Axes = {
     **dict.fromkeys(("knee_reach", "knee_earliest"), ()),
 }
 _POSITIVE = (
-    *("spread", "lengths", "warp", "time_scale_exponent", "time_scale_loss"),
+    *("spread", "lengths", "warp", "shorter", "time_scale_exponent", "time_scale_loss"),
     *("knee_onset", "knee_spread", "knee_steepness", "knee_reach", "knee_earliest"),
 )
 _BOUNDED = {"ticket": 100_000, "knee_spared": 1, "knee_tested_share": 1}
@@ -143,6 +144,7 @@ def _built(kind: Any, arrays: Mapping[str, np.ndarray], prefix: str = "", **give
 def _error(arrays: Mapping[str, np.ndarray], prefix: str, factors: int, draws: int, where: str) -> LawError:
     """An error that came from a lender has none of the further factors."""
     own = {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
+    own.setdefault("shorter", np.ones(len(own["conditions"])))  # TEMP
     fault = fault_of(own, ERROR_AXES, factors * bool(np.size(own.get("time_scale_feature_slopes", ()))), draws)
     if fault or own["term"] not in range(len(TERMS)):
         raise damaged(where, prefix + (fault or "term is not known"))

@@ -19,7 +19,7 @@ from bayesage.prepare.scope import Scope
 RENAMED_PARAMETERS = {"nearby_shape": "condition_error"}
 
 _RENAMED = {"conditions": "sites", "new_condition_shapes": "condition_shapes", "new_condition_sd": "condition_sd"}
-_NEW = ("term", "frozen", "ticket", "trend", "time_scale_varies")
+_NEW = ("term", "frozen", "ticket", "trend", "shorter", "time_scale_varies")
 AXES = {
     **{_RENAMED.get(name, name): axes for name, axes in ERROR_AXES.items() if name not in _NEW},
     **EFFECT_AXES,
@@ -50,7 +50,7 @@ def migrated_effects(old: Mapping[str, np.ndarray], scope: Scope, where: str) ->
     level, trend = _centring(old)
     error = {name: old[_RENAMED.get(name, name)] for name in ERROR_AXES if name not in _NEW}
     error |= {"term": np.array(TERMS.index("whole")), "frozen": np.array(0), "trend": trend}
-    error["ticket"] = np.arange(len(trend))
+    error |= {"ticket": np.arange(len(trend)), "shorter": np.ones(len(old["sites"]))}
     error |= {"common": old["common"] + level, "time_scale_varies": np.r_[[1] * STRESS_AXES, old["time_scale_in_site"]]}
     new = {name: old[name] for name in (*EFFECT_AXES, *KNEE_AXES) if name in old}
     if "knee_tested_share" in new:

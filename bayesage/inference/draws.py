@@ -32,6 +32,9 @@ from bayesage.model.specification import Specification
 from bayesage.prepare.factors import axis_names, knee_names
 from bayesage.runtime import cores, double_precision
 
+# The error beyond a condition's own tests, as a share of the errors within them. Harsher tests foretell the rest.
+_LATER_SHARE = 2 / 3
+
 # Draws go through compiled code in batches of one size, so that it compiles once however many there are.
 _BATCH = 25
 
@@ -149,7 +152,7 @@ def _law_error(
     term, (first, first_inducing) = layout.terms[index], condition_offsets(layout)[index]
     row = index - len(layout.terms)
     common_sd, nearby_sd, condition_sd = drawn.sizes[:, :, row].swapaxes(0, 1)
-    later_sd = np.sqrt(common_sd**2 + nearby_sd**2 + condition_sd**2)[:, -1:]
+    later_sd = _LATER_SHARE * np.sqrt(common_sd**2 + nearby_sd**2 + condition_sd**2)[:, -1:]
     return LawError(
         term=term.term,
         frozen=term is not layout.terms[-1],
@@ -162,6 +165,7 @@ def _law_error(
         new_condition=Level(term.shapes.shared, condition_sd),
         unexplained=Level(term.shapes.shared, nearby_sd),
         later=Level(term.shapes.later, np.repeat(later_sd, len(term.shapes.later), axis=1)),
+        shorter=term.shorter,
         common=drawn.common[:, row],
         trend=np.zeros_like(common_sd),
         nearby=drawn.nearby[:, first_inducing : first_inducing + len(term.inducing)].astype(np.float32),

@@ -33,7 +33,8 @@ class LawError:
     one of the tested ``conditions``. Only older files have a ``trend``, which is along the sixth axis.
 
     What the tests leave open is drawn from a `Level`: a ``new_condition``, the part of the nearby level that the
-    inducing points leave ``unexplained``, and ages ``later`` than the tests. These are drawn afresh for each forecast,
+    inducing points leave ``unexplained``, and ages ``later`` than the tests. Those shapes begin at the greatest tested
+    age, which is ``shorter`` times that of each condition's own test. All three are drawn afresh for each forecast,
     unless the error is ``frozen``, because a later one was fitted to what these very draws left over. A draw's
     frozen part follows from its ``ticket``, so it stays with the draw when the draws are resampled.
     """
@@ -49,6 +50,7 @@ class LawError:
     new_condition: Level
     unexplained: Level
     later: Level
+    shorter: np.ndarray
     common: np.ndarray
     trend: np.ndarray
     nearby: np.ndarray

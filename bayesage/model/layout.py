@@ -47,6 +47,13 @@ class TermLayout:
     def typical(self) -> np.ndarray:
         return self.time_scale.typical_loss(self.position.age)
 
+    @property
+    def shorter(self) -> np.ndarray:
+        """For each condition: the greatest tested age over the age that its own tests reached."""
+        ends = np.zeros(len(self.coordinates))
+        np.maximum.at(ends, self.condition, self.position.age[self.cells, -1])
+        return np.divide(ends.max(), ends, out=np.ones_like(ends), where=ends > 0)
+
 
 @dataclass(frozen=True)
 class Layout:

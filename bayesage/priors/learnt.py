@@ -31,9 +31,9 @@ SIZES = {"loss_in_storage": LogNormal(0.03, 0.8), "loss_in_cycling": LogNormal(0
 # mass-produced or not, and its chemistry.
 UNLIKE = 0.3
 
-# The chemistry, or the rate of charge, acts on a prior only if that makes the studies, each left out with its family,
-# e times as likely.
-_HELPS = 1.0
+# The chemistry acts on a prior if that makes the studies, each left out with its family, more likely. A trend with the
+# rate of charge is extrapolated, so it must make them e times as likely.
+_TREND_HELPS = 1.0
 
 KNEE_ONSET = "unseen_knee_onset"
 
@@ -167,13 +167,13 @@ class LearntPriors:
     @cached_property
     def _moved_by_rate(self) -> set[str]:
         score, shown = self._held_out_score, filter(self._showing, self.start)
-        return {name for name in shown if score(name, False, True) - score(name, False, False) > _HELPS}
+        return {name for name in shown if score(name, False, True) - score(name, False, False) > _TREND_HELPS}
 
     def _chemistry_helps(self, name: str) -> bool:
         if not self.chemistry:
             return False
         by_rate = name in self._moved_by_rate
-        return self._held_out_score(name, True, by_rate) - self._held_out_score(name, False, by_rate) > _HELPS
+        return self._held_out_score(name, True, by_rate) > self._held_out_score(name, False, by_rate)
 
     def _pooled(self, name: str, kind: Kind, c_charge: float | None) -> Pooled:
         weights = self._weights(name, kind, self.chemistry if self._chemistry_helps(name) else None, self.cell_kind)

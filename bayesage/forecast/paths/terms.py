@@ -12,6 +12,7 @@ from bayesage.forecast.paths.draws import WAVES, DrawnError, Shared
 from bayesage.forecast.paths.route import Route
 from bayesage.laws import Exposure
 from bayesage.model.effects import LawError, RandomEffects, correlations
+from bayesage.model.kernels import interpolation
 from bayesage.model.link import Link
 from bayesage.model.mean import Term
 from bayesage.model.time_scale import STRESS_AXES
@@ -71,7 +72,18 @@ def _at_knots(error: LawError, drawn: DrawnError, coordinates: Any, xp: Any) -> 
     left_open = xp.sqrt(xp.maximum(1 - (features**2).sum(axis=-1, keepdims=True), 1e-12))
     unexplained = left_open * (waves @ drawn.unexplained_field) @ error.unexplained.shapes
     untested = waves @ drawn.condition_field @ error.new_condition.shapes
-    return (common + local) @ error.basis + nearby + unexplained + untested + drawn.later
+    return (common + local) @ error.basis + nearby + unexplained + untested
+
+
+def _beyond_tests(error: LawError, drawn: DrawnError, route: Route, xp: Any) -> Any:
+    """``[draw, unit, interval]``: the error that starts where the tests at the nearest conditions ended.
+
+    Harsh tests get further in equivalent age than gentle ones, but they cannot show all that time will do.
+    """
+    distance = distances(error, route.coordinates[:, -1], xp)
+    weight = xp.exp(distance.min(axis=-1, keepdims=True) - distance)
+    shorter = xp.exp(weight @ np.log(error.shorter) / weight.sum(axis=-1))
+    return xp.tensordot(drawn.later[:, 0], interpolation(error.knots, route.age * shorter[:, None], xp), (-1, -1))
 
 
 def with_error(term: TermLoss, error: LawError, drawn: DrawnError, xp: Any = np) -> tuple[TermLoss, Route]:
@@ -81,6 +93,7 @@ def with_error(term: TermLoss, error: LawError, drawn: DrawnError, xp: Any = np)
     units, anchors, _ = route.coordinates.shape
     at_knots = _at_knots(error, drawn, route.coordinates.reshape(units * anchors, -1), xp)
     share = route.joined(at_knots.reshape(len(at_knots), units, anchors, -1), error.knots, xp)
+    share = share + _beyond_tests(error, drawn, route, xp)
     link = Link(route.typical, drawn.warp[:, None, None])
     return term._replace(loss=link.moved(term.loss, route.typical * share)), route
 
