@@ -16,8 +16,8 @@ CAVEAT = (
     "service take ev-pack, home-battery or grid-lfp, or narrow it with `bayesage calibrate`."
 )
 ALIKE = (
-    "Makes differ more than chemistries do in the studies behind this card, so the generic cards are nearly alike. "
-    "Do not use them to compare chemistries."
+    "Makes differ more than chemistries do, and few makes of each were studied. Do not use the generic cards to "
+    "compare chemistries."
 )
 
 if __name__ == "__main__":
