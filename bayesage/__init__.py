@@ -57,6 +57,15 @@ _HOMES = {
     "plan_tests": "decisions.planning.ranking",
     "storage_guarantee": "decisions.storage.guarantee",
     "warranty": "decisions.warranty.cost",
+    # a running life test
+    "Changes": "decisions.life_test.changes",
+    "GroupComparison": "decisions.life_test.groups",
+    "OddCells": "decisions.life_test.odd_cells",
+    "StopAdvice": "decisions.life_test.stopping",
+    "can_stop": "decisions.life_test.stopping",
+    "compare_groups": "decisions.life_test.groups",
+    "odd_cells": "decisions.life_test.odd_cells",
+    "what_changed": "decisions.life_test.changes",
     # circuit
     "Circuit": "circuit.circuit",
     "RouteStudy": "circuit.routes.study",

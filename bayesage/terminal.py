@@ -1,8 +1,18 @@
-"""Tables as text, for a terminal or a ``repr``."""
+"""Names and tables as text, for a terminal or a ``repr``."""
 
+from collections.abc import Iterable
 from typing import Any
 
 _LONGEST_NAME = 48
+
+
+def listed(names: Iterable[object], most: int = 4) -> str:
+    every = [str(name) for name in names]
+    return ", ".join(every[:most]) + (f" and {len(every) - most} more" if len(every) > most else "")
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}" + ("" if count == 1 else "s")
 
 
 def shortened(value: Any) -> Any:

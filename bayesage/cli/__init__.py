@@ -27,6 +27,7 @@ _COMMAND_MODULES = (
     "fit",
     "forecast",
     "learn",
+    "life_test",
     "predict",
     "report",
     "validation",

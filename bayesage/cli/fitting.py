@@ -20,6 +20,7 @@ _FLAGS = {
     "priors_file": Flag(str, "FILE", "Priors that `learn` wrote, in place of ours; none for broad ones."),
     "leave_out": Flag(list[str], "STUDY", "Do without what this study and its relatives taught; repeatable."),
     "factors": Flag(list[str], "COLUMN", "A further column that affects ageing; repeatable.", name="--factor"),
+    "exclude": Flag(list[str], "CELL", "Leave this cell out; repeatable. The fit records it."),
     "resistance": Flag(bool, None, "Also fit the growth of resistance_mohm.", default=False),
     "method": Flag(str, "NAME", "default, exact (NUTS alone) or quick (a normal approximation).", default="default"),
     "draws": Flag(int, "N", "Draws a chain; by default as many as convergence needs."),
@@ -34,7 +35,7 @@ def _keywords(**given: Any) -> dict[str, Any]:
     return given
 
 
-def _without_warnings(command: Command) -> Command:
+def without_warnings(command: Command) -> Command:
     """For a command that prints a result's warnings itself."""
 
     @functools.wraps(command)
@@ -48,7 +49,7 @@ def _without_warnings(command: Command) -> Command:
 def takes_fit(*only: str) -> Callable[[Command], Command]:
     """Give a command the flags of a fit, or ``only`` some. It gets them as keywords for `fit`, in ``fitting``."""
     flags = {name: flag for name, flag in _FLAGS.items() if name in only or not only}
-    return lambda command: with_flags(_without_warnings(command), "fitting", Panel.FIT, flags, _keywords)
+    return lambda command: with_flags(without_warnings(command), "fitting", Panel.FIT, flags, _keywords)
 
 
 def command_line() -> str:

@@ -44,6 +44,10 @@ HORIZON = {
     "eol": Flag(float, "SOH", "The SOH at end of life.", default=0.8),
     "eol_resistance": Flag(float, "TIMES", "Also forecast resistance, to this multiple."),
 }
+REQUIREMENT = {
+    "required_life": Flag(float, "AGE", "Cells must stay above --eol until this age, in the table's own clock."),
+    "required_share": Flag(float, "0..1", "The share of cells that must do so.", default=0.9),
+}
 
 Data = Annotated[list[Path], typer.Argument(help="A check-up table, several files, or a folder of them.")]
 Years = Annotated[float | None, HORIZON["years"].option(Panel.FORECAST)]

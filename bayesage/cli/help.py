@@ -13,6 +13,7 @@ from typer.core import TyperCommand, TyperGroup
 
 COMMAND_PANELS = {
     "Start here": ("demo", "analyse", "report"),
+    "A running life test": ("compare-groups", "can-stop", "odd-cells", "what-changed"),
     "Data": ("check", "datasets"),
     "Fit a model, and test it": ("fit", "priors", "compare", "validate", "export", "learn"),
     "Forecast": ("forecast", "predict"),
@@ -60,6 +61,14 @@ EXAMPLES = {
     "bayesage fit": {
         "Let the data choose the law": "bayesage fit checkups.csv --out fit.nc",
         "Name the law, and let batches differ": "bayesage fit checkups.csv --out fit.nc --law power --factor batch",
+    },
+    "bayesage compare-groups": {
+        "First fit with the column that names the groups": "bayesage fit checkups.csv --factor design --out fit.nc",
+        "Then compare them": "bayesage compare-groups fit.nc --factor design",
+    },
+    "bayesage can-stop": {
+        "Will 90 % of cells be above SOH 0.8 at 1,000 cycles?": "bayesage can-stop fit.nc --required-life 1000",
+        "Is it settled which design is best?": "bayesage can-stop fit.nc --factor design",
     },
     "bayesage forecast": {
         "Fifteen years in storage": "bayesage forecast fit.nc --temperature-c 25 --soc-mean 0.5 --years 15",

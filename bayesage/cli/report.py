@@ -7,7 +7,7 @@ import typer
 
 import bayesage
 from bayesage.cli.fitting import command_line
-from bayesage.cli.flags import HORIZON, Command, Flag, Seed, option, pairs, with_flags
+from bayesage.cli.flags import HORIZON, REQUIREMENT, Command, Flag, Seed, option, pairs, with_flags
 from bayesage.cli.help import Panel
 from bayesage.cli.output import tell
 from bayesage.cli.reading import reads_series
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _QUESTIONS = {
     **HORIZON,
+    **REQUIREMENT,
     "knee": KNEE,
     "terms": Flag(Path, "TERMS.toml", "Also price this warranty."),
     "validate": Flag(bool, None, "Also score held-out check-ups; takes several refits.", default=False),

@@ -1,8 +1,8 @@
 """Two or more ways of using the same cells."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -80,25 +80,31 @@ def _signed(years: float) -> str:
 def compare_uses(
     model: ModelSource, uses: TomlSource, *, knee: Knee | None = None, draws: int = DRAWS, seed: int = 0
 ) -> UseComparison:
-    """Compare each ``[[usage]]`` of ``uses``, a TOML file or a dict of the same keys, with the first."""
+    """Compare each ``[[usage]]`` of ``uses``, a TOML file or a dict of the same keys, with the first.
+
+    A usage may have its own ``factors``, such as ``{"design": "B"}``, to compare different cells.
+    """
     top = Section.read(uses, "uses", ("eol", "years", "usage"))
     if len(tables := top.tables("usage", needed=True)) < 2:
         raise top.fail("there is one [[usage]], and nothing to compare it with; add another.")
     sampler, eol = Sampler.of(model, draws, seed, top.factors(), top.knee(knee)), top.fraction("eol", 0.8)
     sampler.remarks.notes.extend(top.notes)
     names = names_of(tables, "usage")
-    stated = [(table.phases(("name",)), f"{table.where}: {table.prefix}") for table in tables]
-    years = top.years() if "years" in top.values else _horizon(sampler, stated, eol)
+    stated = [
+        _Usage(own, table.phases(("name", "factors")), f"{table.where}: {table.prefix}")
+        for own, table in zip(_by_factors(sampler, tables), tables, strict=True)
+    ]
+    years = top.years() if "years" in top.values else _horizon(stated, eol)
     days = forecast_grid(0.0, years * DAYS_PER_YEAR, np.zeros(0))
     lives, final, bands, words = {}, {}, {}, {}
-    for name, (phases, where) in zip(names, stated, strict=True):
-        exposed = sampler.expose(phases, days, name, where)
-        soh = sampler.cells(exposed, 1)[:, 0]
+    for name, (own, phases, where) in zip(names, stated, strict=True):
+        exposed = own.expose(phases, days, name, where)
+        soh = own.cells(exposed, 1)[:, 0]
         lives[name] = EndOfLife(eol, years, *first_crossing(days, exposed.efc, soh, eol))
         final[name], bands[name], words[name] = (
             soh[:, -1].copy(),
             band(soh[:: max(draws // 2000, 1)]),
-            exposed.description,
+            ", ".join([exposed.description, *(f"{factor} {level}" for factor, level in (own.factors or {}).items())]),
         )
     outlasts = {a: {b: _outlasts(lives[a], lives[b], final[a] - final[b]) for b in names if b != a} for a in names}
     first, rows = names[0], []
@@ -118,9 +124,25 @@ def compare_uses(
     )
 
 
-def _horizon(sampler: Sampler, stated: list[tuple[tuple[Use, ...], str]], eol: float) -> float:
-    trial, days = sampler.at_most(500).quiet(), life_grid(LONGEST_DEFAULT_YEARS)
-    paths = (trial.cells(trial.expose(phases, days, where=where), 1)[:, 0] for phases, where in stated)
+class _Usage(NamedTuple):
+    sampler: Sampler
+    phases: tuple[Use, ...]
+    where: str
+
+
+def _by_factors(sampler: Sampler, tables: list[Section]) -> list[Sampler]:
+    """Uses with different factors are of different cells, which share neither a knee nor a late shape. A seed of their
+    own draws those afresh, and keeps the draws of the coefficients."""
+    levels = [{**(sampler.factors or {}), **(table.factors() or {})} for table in tables]
+    return [replace(sampler, factors=own or None, seed=sampler.seed + levels.index(own)) for own in levels]
+
+
+def _horizon(stated: list[_Usage], eol: float) -> float:
+    trials, days = (
+        [usage._replace(sampler=usage.sampler.at_most(500).quiet()) for usage in stated],
+        life_grid(LONGEST_DEFAULT_YEARS),
+    )
+    paths = (trial.cells(trial.expose(phases, days, where=where), 1)[:, 0] for trial, phases, where in trials)
     return round_horizon(np.max([life_years(days, soh, eol) for soh in paths], axis=0), 0.0)
 
 

@@ -97,6 +97,8 @@ def assemble(
         learnt=setup.learnt,
         lender=setup.lender,
         law_chosen=setup.law_chosen,
+        excluded=setup.excluded,
+        dead_cells=() if checkups.failed is None else tuple(checkups.failed["cell"]),
         posterior=named(completion, posterior.z),
         z=dict(zip(specification.free, np.moveaxis(posterior.z, -1, 0), strict=True)),
         statistics=posterior.statistics,

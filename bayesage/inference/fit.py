@@ -43,6 +43,11 @@ class Fit(Model):
     def law(self) -> str:
         return self._ensemble.law.name
 
+    @property
+    def excluded(self) -> tuple[str, ...]:
+        """The cells that were left out with ``exclude``."""
+        return self._record.excluded
+
     @cached_property
     def idata(self) -> Any:
         """The draws as ArviZ holds them: an ``InferenceData`` before ArviZ 1, and a ``DataTree`` since."""

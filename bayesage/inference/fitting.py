@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from bayesage.errors import InputError
@@ -20,10 +21,12 @@ from bayesage.inference.setup import (
     Priors,
     PriorsFile,
     Setup,
+    checked_cells,
     chosen_priors,
     read_for_fit,
     set_up,
     set_up_resistance,
+    without,
 )
 from bayesage.laws import Law
 from bayesage.limits import check_draws, checked_seed
@@ -48,12 +51,19 @@ def _check(method: str, draws: int | None, chains: int) -> None:
 
 
 def _setups(
-    data: "Source | Checkups", factors: Sequence[str], resistance: bool, reading: ReadOptions | None, **options: Any
+    data: "Source | Checkups",
+    factors: Sequence[str],
+    exclude: Sequence[str],
+    resistance: bool,
+    reading: ReadOptions | None,
+    **options: Any,
 ) -> tuple[Setup, Setup | None]:
     """Of the capacity, and of the resistance if that is wanted."""
     factors = [factors] if isinstance(factors, str) else list(factors)
     checkups = read_for_fit(data, factors, reading)
-    return set_up(checkups, factors=factors, **options), set_up_resistance(checkups, factors) if resistance else None
+    excluded = checked_cells(exclude, pd.concat([checkups.frame, checkups.failed]), "exclude", checkups.source)
+    setup = set_up(checkups := without(checkups, excluded), factors=factors, **options)
+    return replace(setup, excluded=excluded), set_up_resistance(checkups, factors) if resistance else None
 
 
 def sampled(setup: Setup, method: str, seed: int, draws: int | None, **options: Any) -> tuple[Completion, Posterior]:
@@ -85,6 +95,7 @@ def fit(
     priors_file: PriorsFile = None,
     leave_out: Sequence[str] = (),
     factors: Sequence[str] = (),
+    exclude: Sequence[str] = (),
     resistance: bool = False,
     method: Method = "default",
     draws: int | None = None,
@@ -98,7 +109,7 @@ def fit(
     Without ``law`` it is ``power``, or ``power-knee`` where most cells show a knee. ``priors`` overrides priors by name
     (see `preview_priors`), with ours or with PyMC distributions. ``prior_from`` starts from another fit, or from a
     card made of one, and learns how these cells differ. ``factors`` names further columns that affect ageing.
-    ``resistance`` also fits the growth of ``resistance_mohm``.
+    ``exclude`` names cells to leave out, and ``resistance`` also fits the growth of ``resistance_mohm``.
 
     The priors are learnt from other studies. ``chemistry``, such as ``"lfp"``, gives more weight to those of the same.
     ``cell_kind`` is ``"mass-produced"``, ``"other"`` or ``"unknown"``; by default it is judged from the capacities.
@@ -116,7 +127,15 @@ def fit(
     with threadpool_limits(1), progress_bar(progress) as report:
         report("building the model", 0, 1)
         setup, of_resistance = _setups(
-            data, factors, resistance, reading, law=law, priors=priors, prior_from=opened(prior_from), learnt=learnt
+            data,
+            factors,
+            exclude,
+            resistance,
+            reading,
+            law=law,
+            priors=priors,
+            prior_from=opened(prior_from),
+            learnt=learnt,
         )
         options: dict[str, Any] = {"draws": draws, "chains": chains, "progress": report}
         completion, posterior = sampled(setup, method, seed, **options)
@@ -134,6 +153,7 @@ def build(
     priors_file: PriorsFile = None,
     leave_out: Sequence[str] = (),
     factors: Sequence[str] = (),
+    exclude: Sequence[str] = (),
     resistance: bool = False,
     reading: ReadOptions | None = None,
 ) -> "pm.Model":
@@ -145,7 +165,15 @@ def build(
 
     learnt = chosen_priors(priors_file, leave_out, chemistry, cell_kind)
     setups = _setups(
-        data, factors, resistance, reading, law=law, priors=priors, prior_from=opened(prior_from), learnt=learnt
+        data,
+        factors,
+        exclude,
+        resistance,
+        reading,
+        law=law,
+        priors=priors,
+        prior_from=opened(prior_from),
+        learnt=learnt,
     )
     model = pymc_model(Likelihood(setups[0].specification))
     model.bayesage_setups = setups

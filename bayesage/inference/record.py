@@ -42,7 +42,7 @@ class Record:
     deviations. ``parameters`` are those behind the draws that forecast. ``law_chosen`` says that the user named no law.
 
     ``evidence`` is the cross-validation by which a fit of format 1 chose its law. Such a fit has no ``checks``, and no
-    ``learnt`` priors.
+    ``learnt`` priors. The user ``excluded`` some cells, and the readings of the ``dead_cells`` end in zeros.
     """
 
     method: str
@@ -63,6 +63,8 @@ class Record:
     lender: Lender | None = None
     checks: Checks | None = None
     evidence: tuple[LogScore, ...] = ()
+    excluded: tuple[str, ...] = ()
+    dead_cells: tuple[str, ...] = ()
 
     def shrunk_terms_kept(self) -> dict[str, bool]:
         """For each term with a shrinkage prior, whether its 90 % interval leaves out zero."""

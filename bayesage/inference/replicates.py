@@ -21,7 +21,7 @@ _DRAWS, _MOST_CELLS, _MOST_ROWS, _FEWEST_FOR_A_CURVE = 200, 400, 32, 4
 _BAND = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 
 # Each stress in words, and the step within which two cells count as one condition.
-_STRESS = {
+STRESS_LABELS = {
     "temperature_c": ("{:g} °C", 1.0),
     "soc_mean": ("SOC {:g}", 0.005),
     "dod": ("DOD {:g}", 0.01),
@@ -58,7 +58,9 @@ def _labels(scope: Scope, table: pd.DataFrame) -> pd.Series:
     by_cell = table.groupby("cell", sort=False)
     aged = table[(table["days"] + table["cycling"] > 0) | (by_cell["cell"].transform("size") == 1)]
     stress = aged.groupby("cell")[list(STRESSES)].median().reindex(by_cell.size().index).fillna(0.0)
-    stress = pd.DataFrame({name: (stress[name] / step).round() * step + 0.0 for name, (_, step) in _STRESS.items()})
+    stress = pd.DataFrame(
+        {name: (stress[name] / step).round() * step + 0.0 for name, (_, step) in STRESS_LABELS.items()}
+    )
     stress.insert(0, "cycled", (by_cell["cycling"].max() > 0) & scope.sees_cycling)
     levels = by_cell[list(scope.factors)].last().to_dict("index")
     mixed = stress["cycled"].nunique() > 1
@@ -66,7 +68,7 @@ def _labels(scope: Scope, table: pd.DataFrame) -> pd.Series:
     def label(cell: Any, row: dict[Any, Any]) -> str:
         stored = mixed and not row["cycled"]
         names = [name for name in STRESSES[: 2 if stored else 5] if name in scope.modelled]
-        words = ["stored"] * stored + [_STRESS[name][0].format(round(row[name], 3)) for name in names]
+        words = ["stored"] * stored + [STRESS_LABELS[name][0].format(round(row[name], 3)) for name in names]
         words += [f"{name} {levels[cell][name]}" for name in scope.factors]
         return ", ".join(words) or ("cycled" if mixed else "all cells")
 
@@ -74,7 +76,7 @@ def _labels(scope: Scope, table: pd.DataFrame) -> pd.Series:
     return pd.Series({cell: label(cell, row) for cell, row in ordered.items()})
 
 
-def _thinned(table: pd.DataFrame, cells: pd.Index) -> pd.DataFrame:
+def thinned(table: pd.DataFrame, cells: pd.Index) -> pd.DataFrame:
     """Some of the cells, and some rows of each. A row that ends a stress stays, so the cell's history is the same."""
     rows = table[table["cell"].isin(cells[np.linspace(0, len(cells) - 1, min(len(cells), _MOST_CELLS)).astype(int)])]
     by_cell = rows.groupby("cell", sort=False)
@@ -120,7 +122,7 @@ def replicates(fit: Base, data: pd.DataFrame) -> Replicates:
     table = on_model_clocks(scope, data).assign(outlier=data["outlier"].to_numpy(bool))
     table["first"] = ~table["cell"].duplicated()
     labels = _labels(scope, table)
-    sample = _thinned(table, labels.index)
+    sample = thinned(table, labels.index)
     groups = dict(list(table.groupby(table["cell"].map(labels))))
     sampled = dict(list(sample.groupby(sample["cell"].map(labels))))
     guides, clocks, parts = {}, {}, [sample]

@@ -6,6 +6,7 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesage.errors import InputError
 from bayesage.forecast.model import Model
@@ -26,6 +27,7 @@ from bayesage.priors.cell_kind import checked_kind, inferred_kind
 from bayesage.priors.given import parsed, unconstrained
 from bayesage.priors.learnt import KNEE_ONSET, SIZES, STANDARD_TEST, LearntPriors
 from bayesage.tables import Checkups, ReadOptions, Source, read_checkups
+from bayesage.terminal import listed
 from bayesage.usage.pattern import Remarks
 
 DEFAULT_LAWS = ("power", "power-knee")
@@ -58,6 +60,7 @@ class Setup:
     law_chosen: bool
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    excluded: tuple[str, ...] = ()
 
 
 def read_for_fit(data: "Source | Checkups", factors: Sequence[str], reading: ReadOptions | None) -> Checkups:
@@ -71,6 +74,26 @@ def read_for_fit(data: "Source | Checkups", factors: Sequence[str], reading: Rea
             "from that fit with `bayesage fleet`."
         )
     return checkups
+
+
+def checked_cells(cells: Sequence[str], frame: pd.DataFrame, option: str, source: str) -> tuple[str, ...]:
+    names = tuple(dict.fromkeys(map(str, [cells] if isinstance(cells, str) else cells)))
+    if unknown := sorted(set(names) - set(frame["cell"])):
+        raise InputError(
+            f"{option} (--{option}) names the cell {unknown[0]!r}, which {source} does not have. Its cells are "
+            f"{listed(frame['cell'].unique(), 6)}."
+        )
+    return names
+
+
+def without(checkups: Checkups, cells: tuple[str, ...]) -> Checkups:
+    if not cells:
+        return checkups
+    if (frame := checkups.frame[~checkups.frame["cell"].isin(cells)]).empty:
+        raise InputError(f"{checkups.source}: every cell is excluded, so there is nothing to fit. Exclude fewer.")
+    failed = None if checkups.failed is None else checkups.failed[~checkups.failed["cell"].isin(cells)]
+    note = f"These cells are excluded at your request: {', '.join(cells)}."
+    return replace(checkups, frame=frame.reset_index(drop=True), failed=failed, notes=(note, *checkups.notes))
 
 
 def chosen_priors(

@@ -21,6 +21,7 @@ from bayesage.priors.given import parsed, written
 from bayesage.remarks import Caution, Concern, concern_of
 
 _PLAIN = ("method", "seed", "source", "data_sha256", "command", "versions", "overrides", "law_chosen")
+_CELL_LISTS = ("excluded", "dead_cells")
 _INTEGERS = {"diverging": bool, "n_steps": int, "tree_depth": int}
 _PREDICTIVE = ("prior_predictive", "posterior_predictive")
 _PRIOR_DRAWS = 1000
@@ -59,7 +60,7 @@ def write_fit(
         specification["lender"], of_lender = fit_file.packed_ensemble(lender.ensemble, "lender_")
         groups |= of_lender | {"lender_parameters": stacked(lender.parameters, "path")}
     groups |= {"z": stacked(record.z, "chain", "draw"), "parameters": stacked(record.parameters, "path")}
-    specification |= {name: getattr(record, name) for name in _PLAIN} | {
+    specification |= {name: getattr(record, name) for name in _PLAIN + _CELL_LISTS} | {
         "name": model.name,
         "notes": model.notes,
         "warnings": model.warnings,
@@ -88,6 +89,8 @@ def _record(specification: Mapping[str, Any], groups: Groups, where: str) -> Rec
         lender = Lender(ensemble, arrays_of(groups["lender_parameters"]), scales)
     return Record(
         **{name: specification[name] for name in _PLAIN},
+        excluded=tuple(specification.get("excluded", ())),
+        dead_cells=tuple(specification.get("dead_cells", ())),
         posterior=arrays_of(groups["posterior"]),
         z=arrays_of(groups["z"]),
         parameters=arrays_of(groups["parameters"]),

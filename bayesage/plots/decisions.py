@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesage.plots.style import BLUE, COLOURS, GREY, INK, ORANGE, RED, fan, new_axes, plain
+from bayesage.plots.style import BLUE, COLOURS, GREY, INK, ORANGE, RED, fan, finish, names_down, new_axes
 from bayesage.units import DAYS_PER_YEAR
 
 if TYPE_CHECKING:
@@ -15,12 +15,6 @@ if TYPE_CHECKING:
 
 _BAND = ("q05", "q50", "q95")
 _UNITS_SHOWN = 20
-
-
-def _finish(ax: "Axes", title: str, legend: str) -> "Axes":
-    ax.set_title(plain(title), loc="left", fontsize="medium", color=INK, wrap=True)
-    ax.legend(loc=legend, fontsize="small", framealpha=0.85, edgecolor="none")  # type: ignore[call-overload]
-    return ax
 
 
 def _in_full(ax: "Axes") -> None:
@@ -34,12 +28,6 @@ def _soh_axes(ax: "Axes", threshold: float, horizon: float) -> None:
     low, high = ax.get_ylim()
     ax.set(xlim=(0, horizon), ylim=(max(low, threshold - 0.25, 0.0), min(high, 1.05)))
     ax.set(xlabel="Age (years)", ylabel="State of health")
-
-
-def _names_down(ax: "Axes", names: Any) -> None:
-    ax.set_yticks(range(len(names)), [plain(name if len(name) <= 40 else f"{name[:39]}…") for name in names])
-    ax.set_ylim(len(names) - 0.4, -0.6)
-    ax.grid(axis="y", visible=False)
 
 
 def plot_warranty(
@@ -64,7 +52,7 @@ def plot_warranty(
     ax.set(xlim=(0, years[-1]), ylim=(-0.02 * top, 1.45 * top), xlabel="Years from the first sale")
     ax.set_ylabel("Cost of claims so far")
     _in_full(ax)
-    return _finish(ax, title, "upper left")
+    return finish(ax, title, "upper left")
 
 
 def plot_pack(
@@ -75,7 +63,7 @@ def plot_pack(
     for prefix, colour, name in (("cell_soh_", ORANGE, "one cell"), ("soh_", BLUE, f"pack of {layout}")):
         fan(ax, frame["days"] / DAYS_PER_YEAR, {q: frame[prefix + q] for q in _BAND}, colour=colour, label=name)
     _soh_axes(ax, eol, horizon_years)
-    return _finish(ax, f"{title} (median and 90 % band)", "lower left")
+    return finish(ax, f"{title} (median and 90 % band)", "lower left")
 
 
 def plot_storage(frame: "pd.DataFrame", ax: "Axes | None", *, title: str) -> "Axes":
@@ -88,7 +76,7 @@ def plot_storage(frame: "pd.DataFrame", ax: "Axes | None", *, title: str) -> "Ax
     ax.plot(years, frame["guaranteed_kwh"], "_", color=RED, markersize=12, markeredgewidth=2, label="guaranteed")
     ax.set(xlabel="End of year", ylabel="Energy (kWh)")
     _in_full(ax)
-    return _finish(ax, title, "best")
+    return finish(ax, title, "best")
 
 
 def plot_uses(
@@ -107,7 +95,7 @@ def plot_uses(
         lasts = f"over {horizon_years:g}" if median is None else f"{median:.3g}"
         fan(ax, days / DAYS_PER_YEAR, bands[name], colour=colour, label=f"{name}: {lasts} years")
     _soh_axes(ax, eol, horizon_years)
-    return _finish(ax, f"{title} (median and 90 % band)", "lower left")
+    return finish(ax, f"{title} (median and 90 % band)", "lower left")
 
 
 def plot_plan(frame: "pd.DataFrame", ax: "Axes | None", *, title: str, most_narrowing: float) -> "Axes":
@@ -116,9 +104,9 @@ def plot_plan(frame: "pd.DataFrame", ax: "Axes | None", *, title: str, most_narr
     error = 100 * frame["narrowing_error"]
     ax.barh(frame.index, 100 * frame["narrowing"], 0.6, xerr=error, color=BLUE, label="expected, ± Monte Carlo error")
     ax.axvline(100 * most_narrowing, color=GREY, linestyle="--", linewidth=1, label="with perfect knowledge")
-    _names_down(ax, frame["name"])
+    names_down(ax, frame["name"])
     ax.set(xlim=(0, 101), ylim=(len(frame) + 0.5, -0.6), xlabel="Narrowing of the band of life (%)")
-    return _finish(ax, title, "lower left")
+    return finish(ax, title, "lower left")
 
 
 def plot_fleet(
@@ -133,7 +121,7 @@ def plot_fleet(
     names = frame["cell"].str[:28]
     if "claim_probability" in frame:
         names = names + frame["claim_probability"].map(lambda share: f" (claim {100 * share:.0f} %)")
-    _names_down(ax, names)
+    names_down(ax, names)
     cut = f", cut off at {horizon_years:g}" if high.max() >= horizon_years else ""
     ax.set(xlim=(0, 1.05 * high.max() or 1.0), xlabel=f"Years left to SOH {eol:g}{cut}")
-    return _finish(ax, f"{model}: the {len(frame)} riskiest of {units:,} units", "upper right")
+    return finish(ax, f"{model}: the {len(frame)} riskiest of {units:,} units", "upper right")

@@ -56,3 +56,15 @@ def fan(ax: "Axes", x: Any, quantiles: Mapping[str, Any], *, colour: str = BLUE,
         if low in quantiles and high in quantiles:
             entry = name if label is None else None
             ax.fill_between(x, quantiles[low], quantiles[high], color=colour, alpha=alpha, linewidth=0, label=entry)
+
+
+def finish(ax: "Axes", title: str, legend: str, columns: int = 1) -> "Axes":
+    ax.set_title(plain(title), loc="left", fontsize="medium", color=INK, wrap=True)
+    ax.legend(loc=legend, ncols=columns, fontsize="small", framealpha=0.85, edgecolor="none")  # type: ignore[call-overload]
+    return ax
+
+
+def names_down(ax: "Axes", names: Any) -> None:
+    ax.set_yticks(range(len(names)), [plain(name if len(name) <= 40 else f"{name[:39]}…") for name in names])
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.grid(axis="y", visible=False)

@@ -16,7 +16,8 @@ from bayesage.reporting.findings import Findings
 from bayesage.reporting.question import telling_years
 from bayesage.reporting.sources import REMEDIES
 from bayesage.reporting.verdicts import Check, Verdict, worst
-from bayesage.reporting.words import counted, duration, in_cycling, share, spoken_age
+from bayesage.reporting.words import duration, in_cycling, share, spoken_age
+from bayesage.terminal import counted
 
 SIMULATED = "These cells are simulated. The figures describe no real battery."
 _TRUST = {
@@ -107,6 +108,13 @@ def answer(findings: Findings, checks: Sequence[Check], warnings: Sequence[str])
         details.append(f"Life to {forecast.resistance_threshold:g} × resistance: {forecast.eol_resistance()}.")
     if forecast.unserved:
         details.append(f"It serves the load for {forecast.unserved}.")
+    if (groups := findings.weekly.groups) and groups.factor not in findings.question.factors:
+        headline, *figures = groups._sentences
+        details = [
+            *figures,
+            f"With all the groups pooled, {_life(findings)[0][0].lower()}{_life(findings)[0][1:]}",
+            *details,
+        ]
     use = ", ".join([forecast.use, *(f"{name} {level}" for name, level in findings.question.factors.items())])
     if not findings.question.states_a_use:
         use += ". No use was stated, so this is a typical condition of the data, which may not be your service"

@@ -3,17 +3,19 @@
 import numpy as np
 import pandas as pd
 
+from bayesage.decisions.life_test.odd_cells import OddCells
 from bayesage.forecast.base import ensemble_of
 from bayesage.forecast.result import Forecast
 from bayesage.inference.fit import Fit, record_of
 from bayesage.reporting.question import telling_years
 from bayesage.reporting.track_record import TrackRecord, track_record
 from bayesage.reporting.verdicts import Check, graded
-from bayesage.reporting.words import counted, listed, share, spoken_age
+from bayesage.reporting.words import share, spoken_age
+from bayesage.terminal import counted, listed
 from bayesage.units import DAYS_PER_YEAR
 from bayesage.validation.holdout import Validation
 
-_FEWEST_CELLS, _ODD_CELL, _MOST_OUTLIERS = 5, 3.5, 0.05
+_FEWEST_CELLS, _MOST_OUTLIERS = 5, 0.05
 _LAW_MISSES, _LAW_FAILS = 0.35, 0.7
 _HOPELESS_COVER = 0.5
 
@@ -68,27 +70,28 @@ def _residuals(rows: pd.DataFrame) -> Check:
     )
 
 
-def _outliers(data: pd.DataFrame, rows: pd.DataFrame) -> Check:
-    distance = _by_cell(rows["residual"].abs(), rows).sort_values(ascending=False)
-    odd, left_out = distance.index[distance > _ODD_CELL], data["outlier"].astype(bool)
+def _outliers(data: pd.DataFrame, odd_cells: OddCells | None) -> Check:
+    odd, left_out = odd_cells.cells if odd_cells else (), data["outlier"].astype(bool)
     jumps = f"{counted(left_out.sum(), 'check-up')}, of {listed(data['cell'][left_out].unique())}"
     finding = f"Left out as jumping away from their neighbours: {jumps if left_out.any() else 'none'}."
-    finding += f" Cells far from the others at their condition: {listed(odd) or 'none'}."
+    finding += (
+        f" {odd_cells.headline}" if odd_cells else " For odd cells in a table this large, run `bayesage odd-cells`."
+    )
     return Check(
         "Few outliers",
-        graded(caution=max(left_out.mean(), len(odd) / len(distance)) > _MOST_OUTLIERS),
+        graded(caution=max(left_out.mean(), len(odd) / data["cell"].nunique()) > _MOST_OUTLIERS),
         finding,
         "Look those up in the test log. Remove faults of the equipment, but keep cells that really failed.",
         f"Over {share(_MOST_OUTLIERS)} of the check-ups or of the cells are outliers.",
     )
 
 
-def fit_checks(fit: Fit, replicated: pd.DataFrame, forecast: Forecast) -> list[Check]:
+def fit_checks(fit: Fit, replicated: pd.DataFrame, forecast: Forecast, odd_cells: OddCells | None) -> list[Check]:
     rows = replicated[~replicated["outlier"].astype(bool)]
     extrapolates = (
         _further(forecast) > _WITHIN or _deeper(fit, forecast)[1] or max(forecast.outside_tested.values()) > 0.5
     )
-    return [_coverage(rows), _law_alone(rows, fit.law, extrapolates), _residuals(rows), _outliers(fit.data, rows)]
+    return [_coverage(rows), _law_alone(rows, fit.law, extrapolates), _residuals(rows), _outliers(fit.data, odd_cells)]
 
 
 def _further(forecast: Forecast) -> float:

@@ -17,7 +17,7 @@ from bayesage.reporting import parameters
 from bayesage.reporting.findings import Findings
 from bayesage.reporting.question import Question
 from bayesage.reporting.sampler_checks import SHIFT_LIMIT
-from bayesage.reporting.words import listed
+from bayesage.terminal import listed
 from bayesage.usage.use import phases_from
 
 if TYPE_CHECKING:

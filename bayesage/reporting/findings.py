@@ -21,6 +21,7 @@ from bayesage.reporting.question import Question, telling_years
 from bayesage.reporting.sampler_checks import prior_checks, sampler_checks
 from bayesage.reporting.sources import Sources, sources
 from bayesage.reporting.verdicts import Check
+from bayesage.reporting.weekly import Weekly
 from bayesage.units import DAYS_PER_YEAR
 
 _AGES = 32
@@ -30,6 +31,11 @@ _AGES = 32
 class Findings:
     fit: Fit
     question: Question
+    earlier: Fit | None = None
+
+    @cached_property
+    def weekly(self) -> Weekly:
+        return Weekly(self.fit, self.question, self.earlier)
 
     @cached_property
     def model(self) -> Fit:
@@ -83,7 +89,7 @@ class Findings:
     def checks(self) -> dict[str, list[Check]]:
         return {
             "evidence": evidence_checks(self.fit, self.forecast),
-            "fit": fit_checks(self.fit, self.replicates.rows, self.forecast),
+            "fit": fit_checks(self.fit, self.replicates.rows, self.forecast, self.weekly.odd_cells),
             "sampler": sampler_checks(self.fit, self.mixing),
             "priors": prior_checks(self.priors, self.pairs, self.answer_shift),
         }

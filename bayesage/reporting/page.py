@@ -14,13 +14,14 @@ from bayesage.decisions.warranty.cost import Warranty
 from bayesage.forecast.base import ensemble_of
 from bayesage.forecast.blind_spots import mark
 from bayesage.forecast.life import percent
-from bayesage.inference.fit import record_of
+from bayesage.inference.fit import Fit, record_of
 from bayesage.reporting import tabulate
 from bayesage.reporting.answer import SIMULATED, Answer
 from bayesage.reporting.findings import Findings
-from bayesage.reporting.pictures import cell_pictures, pictures
+from bayesage.reporting.pictures import cell_pictures, picture, pictures
 from bayesage.reporting.question import telling_years
 from bayesage.reporting.verdicts import Check
+from bayesage.reporting.weekly import Finding
 from bayesage.reporting.words import rounded, share, spoken_age
 from bayesage.units import DAYS_PER_YEAR
 from bayesage.validation.holdout import Validation
@@ -35,6 +36,19 @@ def _reserve(warranty: Warranty) -> str:
         f"covers the cost with {100 * warranty.confidence:g} % confidence. It is {with_one} with an unseen knee, "
         f"and {without} without.{mark(warranty.warnings)}"
     )
+
+
+def _section(title: str, finding: Finding, fit: Fit) -> dict[str, Any]:
+    rows = finding._table()
+    return {
+        "title": title,
+        "headline": finding.headline,
+        "facts": finding._lines(),
+        "table": tabulate.table(list(rows), rows.to_numpy()),
+        "picture": picture(finding.plot),
+        "warnings": [text for text in finding.warnings if text not in fit.warnings],
+        "notes": [text for text in finding.notes if text not in fit.notes],
+    }
 
 
 def filled(template: str, **values: Any) -> str:
@@ -70,6 +84,7 @@ def render(
         simulated=SIMULATED if findings.simulated else "",
         answer=answer,
         checks=checks,
+        weekly={anchor: _section(title, one, fit) for anchor, (title, one) in findings.weekly.sections.items()},
         notes=forecast.notes,
         remarks={
             label: [text.removeprefix(f"{label}: ") for text in (*warnings, *notes) if text.startswith(f"{label}: ")]

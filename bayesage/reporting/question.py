@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bayesage.decisions.life_test.claims import REQUIRED_SHARE, checked_requirement
 from bayesage.forecast.course import Course
 from bayesage.forecast.knee import Knee, earliest_loss
 from bayesage.forecast.model import Model
@@ -27,12 +28,16 @@ class Question:
     factors: Mapping[str, str | float] = field(default_factory=dict)
     seed: int = 0
     knee: Knee | None = None
+    required_life: float | None = None
+    required_share: float = REQUIRED_SHARE
 
     def __post_init__(self) -> None:
         checked_soh(self.eol)
         checked_seed(self.seed)
         if self.knee is not None:
             earliest_loss(self.knee)
+        if self.required_life is not None:
+            checked_requirement(self.required_life, self.required_share)
         if self.years is not None:
             check_years(self.years)
         if self.eol_resistance is not None:

@@ -21,6 +21,10 @@ from bayesage.validation.holdout import Validation
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from bayesage.decisions.life_test.changes import Changes
+    from bayesage.decisions.life_test.groups import GroupComparison
+    from bayesage.decisions.life_test.odd_cells import OddCells
+    from bayesage.decisions.life_test.stopping import StopAdvice
     from bayesage.decisions.warranty.cost import Warranty
 
 
@@ -43,13 +47,33 @@ class Report:
         return self._findings.forecast
 
     @property
+    def groups(self) -> "GroupComparison | None":
+        """As `compare_groups` gives it, for the fit's first factor with groups."""
+        return self._findings.weekly.groups
+
+    @property
+    def stop(self) -> "StopAdvice | None":
+        """As `can_stop` gives it, for the required life or else for the groups."""
+        return self._findings.weekly.stop
+
+    @property
+    def odd_cells(self) -> "OddCells | None":
+        """As `odd_cells` gives it, for a table of up to 400 cells."""
+        return self._findings.weekly.odd_cells
+
+    @property
+    def changes(self) -> "Changes | None":
+        """As `what_changed` gives it, where `analyse` found an earlier fit in its folder."""
+        return self._findings.weekly.changes
+
+    @property
     def verdict(self) -> Verdict:
         """``"pass"``, ``"caution"`` or ``"fail"``: the worst of the checks. A warning is at least a caution."""
         return self._answer.verdict
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self._remarks("notes")
+        return self._remarks("notes") + self._findings.weekly.notes
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -59,6 +83,8 @@ class Report:
         found = list(getattr(self.forecast, kind))
         for label, result in (("Warranty", self.warranty), ("Validation", self.validation)):
             found += [labelled(label, text) for text in getattr(result, kind, ()) if text not in found]
+        for _, finding in self._findings.weekly.sections.values() if kind == "warnings" else ():
+            found += [text for text in finding.warnings if text not in found]
         return tuple(found)
 
     @cached_property
@@ -83,6 +109,8 @@ class Report:
         """The page's first screen, as text."""
         found = self._answer
         lines = [SIMULATED, ""] * self._findings.simulated + [found.headline, *found.details, f"Use: {found.use}", ""]
+        weekly = self._findings.weekly.sections
+        lines += [f"{title} {finding.headline}\n" for anchor, (title, finding) in weekly.items() if anchor != "groups"]
         lines += [f"Can you trust it? {found.trust} {found.record}", *(f"- {reason}" for reason in found.reasons), ""]
         lines += ["What does it rest on?", *(f"- {ground}" for ground in found.grounds), ""]
         lines.append(f"What would narrow it most? {found.narrowing}")

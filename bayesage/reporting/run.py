@@ -11,6 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from bayesage.bundled import DATA
 from bayesage.decisions.common.section import TomlSource
+from bayesage.decisions.life_test.claims import REQUIRED_SHARE
+from bayesage.decisions.life_test.test import as_fit
 from bayesage.decisions.warranty.cost import warranty
 from bayesage.decisions.warranty.terms import read_terms
 from bayesage.errors import InputError
@@ -38,6 +40,7 @@ _FIT_OPTIONS = (
     "cell_kind",
     "priors_file",
     "leave_out",
+    "exclude",
     "resistance",
     "method",
     "draws",
@@ -53,8 +56,10 @@ def _files_read(use: Usage | None, question: Question, terms: TomlSource | None)
     return [use, terms, *(path for one in uses for path in one.files)]
 
 
-def _studied(fit: Fit, question: Question, terms: TomlSource | None, validate: bool, command: str) -> Report:
-    findings = Findings(fit, question)
+def _studied(
+    fit: Fit, question: Question, terms: TomlSource | None, validate: bool, command: str, earlier: Fit | None = None
+) -> Report:
+    findings = Findings(fit, question, earlier)
     # Whatever cannot be answered is refused here, ahead of the slow parts.
     findings.forecast  # noqa: B018
     priced = None if terms is None else warranty(fit, terms, knee=question.knee, seed=question.seed)
@@ -82,6 +87,8 @@ def report(
     knee: Knee | None = None,
     terms: TomlSource | None = None,
     validate: bool = False,
+    required_life: float | None = None,
+    required_share: float = REQUIRED_SHARE,
     seed: int = 0,
     _command: str = "",
     **settings: Any,
@@ -91,7 +98,9 @@ def report(
     The use and the other keywords are those of `Model.forecast`. ``terms`` also prices a warranty, and ``validate``
     also scores the fit on held-out check-ups, which takes several refits.
     """
-    question = Question(phases_from(use, settings), years, eol, eol_resistance, factors or {}, seed, knee)
+    question = Question(
+        phases_from(use, settings), years, eol, eol_resistance, factors or {}, seed, knee, required_life, required_share
+    )
     inputs = [fit, *_files_read(use, question, terms)]
     model = load(fit) if isinstance(fit, str | PathLike) else fit
     if not isinstance(model, Fit):
@@ -111,11 +120,17 @@ def report(
 def _rehearse(checkups: Checkups, factors: Sequence[str], options: Mapping[str, Any], *questions: Question) -> None:
     """Put the questions to the scope that the fit will have, so that a bad one costs no fit."""
     of_model: dict[str, Any] = {name: options.get(name) for name in ("law", "priors")}
-    lender = opened(options.get("prior_from"))
-    specification = set_up(checkups, factors=factors, prior_from=lender, **of_model).specification
+    specification = set_up(checkups, factors=factors, prior_from=options["prior_from"], **of_model).specification
     law, scope = specification.law, specification.layout.design.scope
     for question in questions:
         question.check_against(law, replace(scope, assumed=(*scope.assumed, *specification.assumed)))
+
+
+def _earlier(path: Path) -> Fit | None:
+    """The fit that an earlier run left in the folder, if it can be opened. It is about to be replaced either way."""
+    with suppress(InputError):
+        return as_fit(path) if path.is_file() else None
+    return None
 
 
 @contextmanager
@@ -148,6 +163,8 @@ def analyse(
     knee: Knee | None = None,
     terms: TomlSource | None = None,
     validate: bool = False,
+    required_life: float | None = None,
+    required_share: float = REQUIRED_SHARE,
     seed: int = 0,
     reading: ReadOptions | None = None,
     _command: str = "",
@@ -161,7 +178,9 @@ def analyse(
     options = {name: settings.pop(name) for name in _FIT_OPTIONS if name in settings}
     names = [factors] if isinstance(factors, str) else list(factors)
     levels = {name: at for name, at in factors.items() if at is not None} if isinstance(factors, Mapping) else {}
-    question = Question(phases_from(use, settings), years, eol, eol_resistance, levels, seed, knee)
+    question = Question(
+        phases_from(use, settings), years, eol, eol_resistance, levels, seed, knee, required_life, required_share
+    )
     if eol_resistance is not None and not options.get("resistance"):
         raise InputError(f"{flag('eol_resistance')} needs a fit of resistance; add {flag('resistance')}.")
     inputs = [
@@ -173,13 +192,14 @@ def analyse(
     ]
     with _folder(Path(out)), threadpool_limits(1):
         paths = [check_output(Path(out) / name, inputs) for name in OUTPUTS]
+        options["prior_from"] = opened(options.get("prior_from"))
         checkups = read_for_fit(data, names, reading)
         insured = [Question((usage.use,)) for usage in read_terms(terms).usages] if terms is not None else []
         if question.states_a_use or levels or insured:
             _rehearse(checkups, names, options, question, *insured)
         fit = fitting.fit(checkups, factors=names, seed=seed, **options)
         fit = with_command(fit, _command)
-        found = _studied(fit, question, terms, validate, _command)
+        found = _studied(fit, question, terms, validate, _command, _earlier(paths[0]))
         with atomic(paths[0]) as saved, atomic(paths[1]) as forecast, atomic(paths[2]) as page:
             fit.save(saved)
             write_csv(found.forecast.to_frame(), forecast)

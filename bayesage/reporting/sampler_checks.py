@@ -6,7 +6,7 @@ from bayesage.inference.fit import Fit, record_of
 from bayesage.inference.sampler.convergence import MAX_CUT_SHORT_SHARE, MAX_DIVERGENT_SHARE, MAX_R_HAT, MIN_ESS
 from bayesage.inference.sampler.diagnostics import energy_fraction
 from bayesage.reporting.verdicts import Check, graded
-from bayesage.reporting.words import listed
+from bayesage.terminal import listed
 
 SHIFT_LIMIT = 0.5
 _HOPELESS_ESS, _HOPELESS_R_HAT, _MIN_BFMI = 100, 1.05, 0.3

@@ -76,6 +76,8 @@ def data_facts(findings: Findings) -> dict[str, str]:
         facts["Most cycling"] = f"{rounded(scope.max_cycling)} {UNIT_WORDS[scope.cycle_unit]}"
     if scope.capacity_ah:
         facts["Capacity when new"] = f"{scope.capacity_ah:.4g} Ah"
+    if findings.fit.excluded:
+        facts["Excluded at your request"] = ", ".join(findings.fit.excluded)
     return facts | {"State of health": f"{data['soh'].min():.3f} to {data['soh'].max():.3f}", "Law": findings.fit.law}
 
 
@@ -111,7 +113,7 @@ def ranking(findings: Findings) -> Table:
         rows.append(
             (row["stress"], f"{_text(row['gentlest'])} → {_text(row['harshest'])}", loss, percent(row["first"]))
         )
-    return table(("Stress", "Gentlest → harshest", "Extra loss (90 % band)", "Chance it is first"), rows)
+    return table(("Stress", "Gentlest → harshest", "Extra loss (90 % band)", "Chance that it matters most"), rows)
 
 
 def sources(findings: Findings) -> Table:

@@ -1,7 +1,5 @@
 """Figures as a sentence would have them."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from bayesage.forecast.duty import UNIT_WORDS
@@ -9,15 +7,6 @@ from bayesage.forecast.life import spoken_years
 from bayesage.forecast.result import Forecast
 from bayesage.prepare.scope import Scope
 from bayesage.units import DAYS_PER_YEAR
-
-
-def listed(names: Iterable[object], most: int = 4) -> str:
-    every = [str(name) for name in names]
-    return ", ".join(every[:most]) + (f" and {len(every) - most} more" if len(every) > most else "")
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}" + ("" if count == 1 else "s")
 
 
 def share(fraction: float) -> str:

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bayesage.errors import BayesageWarning, InputError
-from bayesage.forecast.base import ensemble_of
 from bayesage.forecast.result import checked_soh
+from bayesage.inference import refitting
 from bayesage.inference.fit import Fit, record_of
 from bayesage.inference.fitting import Method, fit
 from bayesage.inference.setup import Priors, PriorsFile, chosen_priors, read_for_fit
@@ -39,11 +39,7 @@ class Validation(Scored):
 
 
 def checkups_of(data: "Source | Checkups | Fit", factors: Sequence[str], reading: ReadOptions | None) -> Checkups:
-    if isinstance(data, Fit):
-        return Checkups(
-            data.data.drop(columns="outlier"), (), record_of(data).source, ensemble_of(data).scope.capacity_ah
-        )
-    return read_for_fit(data, factors, reading)
+    return refitting.checkups_of(data) if isinstance(data, Fit) else read_for_fit(data, factors, reading)
 
 
 def _run(checkups: Checkups, options: Mapping[str, Any], eol: float, split: Split) -> list[dict[str, Any]]:
@@ -104,9 +100,9 @@ def validate(
         raise InputError(f"There is no task {unknown[0]!r}. Choose from {', '.join(TASKS)}.")
     checkups, notes = checkups_of(data, factors, reading), []
     if isinstance(data, Fit):
-        law = law or (None if record_of(data).law_chosen else ensemble_of(data).law)
-        priors, factors = priors or record_of(data).overrides, factors or list(ensemble_of(data).scope.factors)
-        priors_file = priors_file or record_of(data).learnt
+        own = refitting.options_of(data)
+        law, priors, factors = law or own["law"], priors or own["priors"], factors or own["factors"]
+        priors_file = priors_file or own["priors_file"]
     options: dict[str, Any] = {"law": get_law(law) if isinstance(law, str) else law, "priors": priors}
     options["priors_file"] = chosen_priors(priors_file, leave_out, chemistry, cell_kind)
     options["prior_from"] = record_of(data).lender if isinstance(data, Fit) else None

@@ -1,6 +1,6 @@
 """Many cells at once, each with its own check-ups and its own ages to be predicted at."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,12 +43,13 @@ def continue_cells(
     seed: int = 0,
     measured: Measured = None,
     independent: int = 0,
+    adjusted: Callable[[Cells], Cells] | None = None,
 ) -> Iterator[Batch]:
     """Paths at the ages ``asked`` for, given the check-ups ``known``. Both tables are as `on_model_clocks` gives them.
 
     All cells use the same random numbers, so that a cell's result does not depend on which others are there. With
-    ``independent`` each has its own, as a total over cells needs, from the stream of that number. A batch holds whole
-    cells.
+    ``independent`` each has its own, as a total over cells needs, from the stream of that number. ``adjusted`` changes
+    those numbers before they are used. A batch holds whole cells.
     """
     parts = [asked.drop(columns="soh", errors="ignore").assign(_row=np.arange(len(asked)))]
     if known is not None:
@@ -70,7 +71,7 @@ def continue_cells(
         real = (np.arange(width) < count[chosen, None]) & (np.arange(first, first + units) < len(count))[:, None]
         stream = independent and independent + first
         cells = ensemble.cells(units if independent else 1, seed, stream)
-        yield _batch(ensemble, table, index, real, cells, [seed, 3, stream], measured)
+        yield _batch(ensemble, table, index, real, adjusted(cells) if adjusted else cells, [seed, 3, stream], measured)
 
 
 def _batch(
