@@ -24,16 +24,13 @@ from bayesage.laws.power import GENERAL_LAWS
 from bayesage.model import likelihood as functions
 from bayesage.model.arrays import cell_shapes, condition_offsets
 from bayesage.model.bound import Likelihood
-from bayesage.model.effects import LawError, Level, RandomEffects
+from bayesage.model.effects import LATER_SHARE, LawError, Level, RandomEffects
 from bayesage.model.knee import UnseenKnee
 from bayesage.model.mean import Term, slow_losses, stand_in, term_loss
 from bayesage.model.parameters import length_names
 from bayesage.model.specification import Specification
 from bayesage.prepare.factors import axis_names, knee_names
 from bayesage.runtime import cores, double_precision
-
-# The error beyond a condition's own tests, as a share of the errors within them. Harsher tests foretell the rest.
-_LATER_SHARE = 2 / 3
 
 # Draws go through compiled code in batches of one size, so that it compiles once however many there are.
 _BATCH = 25
@@ -152,7 +149,7 @@ def _law_error(
     term, (first, first_inducing) = layout.terms[index], condition_offsets(layout)[index]
     row = index - len(layout.terms)
     common_sd, nearby_sd, condition_sd = drawn.sizes[:, :, row].swapaxes(0, 1)
-    later_sd = _LATER_SHARE * np.sqrt(common_sd**2 + nearby_sd**2 + condition_sd**2)[:, -1:]
+    later_sd = LATER_SHARE * np.sqrt(common_sd**2 + nearby_sd**2 + condition_sd**2)[:, -1:]
     return LawError(
         term=term.term,
         frozen=term is not layout.terms[-1],

@@ -11,6 +11,9 @@ from bayesage.model.knee import UnseenKnee
 from bayesage.model.mean import Term
 from bayesage.model.time_scale import STRESS_AXES, TimeScale
 
+# The error beyond a condition's own tests, as a share of the errors within them. Harsher tests foretell the rest.
+LATER_SHARE = 2 / 3
+
 
 class Level(NamedTuple):
     """A normal deviation: ``shapes[shape, knot]``, each weighted by a standard normal times ``sd[draw, shape]``."""
@@ -65,6 +68,16 @@ class LawError:
         """For each draw, what turns correlations with the inducing points into features."""
         among = correlations(self.inducing, self.inducing, self.lengths) + INDUCING_JITTER * np.eye(len(self.inducing))
         return np.linalg.inv(np.linalg.cholesky(among)).swapaxes(1, 2)
+
+    @property
+    def between_groups(self) -> np.ndarray:
+        """For each draw, the share of the ``later`` variance in which two levels of a factor differ.
+
+        It is the share in which their shapes differ within the tests: the condition level and part of the nearby one.
+        """
+        alike = matern(2 / self.lengths[:, STRESS_AXES:].min(axis=1, initial=np.inf) ** 2)
+        apart = self.new_condition.sd[:, -1] ** 2 + (1 - alike) * self.unexplained.sd[:, -1] ** 2
+        return np.minimum(LATER_SHARE**2 * apart / np.maximum(self.later.sd[:, -1] ** 2, 1e-12), 1.0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,11 +1,11 @@
 """A fitted life test in its own terms: the table's clock, one tested condition, and simulated cells at that condition.
 
 Groups of cells, such as two designs, share the fit's draws of the coefficients. What the tests have not shown of a
-group, which is its late shape and its knee, is drawn separately for each group.
+group, which is its late shape and its knee, is partly its own.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from typing import Any
@@ -49,6 +49,9 @@ _BETWEEN_GROUPS = 0.5
 # Lives are looked for at these multiples of the tested age.
 _AGES = np.r_[0.0, np.geomspace(0.02, 60, 95)]
 _UNMIXED_R_HAT = 1.05
+
+# Each group's new cells, and its known ones, have this many streams of random numbers to themselves.
+_STREAM = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -203,10 +206,10 @@ class LifeTest:
     ) -> np.ndarray:
         """``[draw, row]``. Cells that are ``known``, on the model's clocks, are continued from their own check-ups."""
         asked = on_model_clocks(self.scope, rows.assign(**{group.factor: group.level}) if group else rows)
-        soh, seed = np.empty((self.draws, len(rows))), self.seed + (group.number if group else 0)
-        stream, adjusted = 1 if known is None else 1_000_000, self._in_group(group, typical)
-        options: dict[str, Any] = {"seed": seed, "measured": measured, "independent": stream, "adjusted": adjusted}
-        for batch in continue_cells(self.ensemble, asked, known, **options):
+        soh, number = np.empty((self.draws, len(rows))), group.number if group else 0
+        stream, adjusted = _STREAM * (2 * number + (known is not None)) + 1, self._in_group(group, typical)
+        options: dict[str, Any] = {"seed": self.seed, "measured": measured, "independent": stream, "adjusted": adjusted}
+        for batch in continue_cells(replace(self.ensemble, group=number), asked, known, **options):
             soh[:, batch.rows] = batch.soh
         return soh
 

@@ -90,8 +90,17 @@ def draw_error(error: LawError, place: int, stored: np.ndarray, random: np.rando
     )
 
 
-def draw_shared(effects: RandomEffects, draws: int, seed: int, quiet: bool) -> Shared:
+def _of_group(error: LawError, drawn: DrawnError, stored: np.ndarray, seeds: list[int]) -> DrawnError:
+    """With a late shape that is partly the group's own."""
+    own = draw_error(error, 0, stored, np.random.default_rng(seeds)).later
+    share = error.between_groups[stored, None, None]
+    return drawn._replace(later=np.sqrt(1 - share) * drawn.later + np.sqrt(share) * own)
+
+
+def draw_shared(effects: RandomEffects, draws: int, seed: int, quiet: bool, group: int = 0) -> Shared:
     random, stored = None if quiet else np.random.default_rng([seed, 1]), np.arange(draws) % len(effects)
     errors = tuple(draw_error(error, place, stored, random) for place, error in enumerate(effects.errors))
+    if group:
+        errors = (*errors[:-1], _of_group(effects.main, errors[-1], stored, [seed, 9, group]))
     knee = DrawnKnee(*(getattr(effects.knee, name)[stored] for name in DrawnKnee._fields)) if effects.knee else None
     return Shared(errors, effects.initial[stored], effects.noise[stored], effects.own_sd[stored], knee)

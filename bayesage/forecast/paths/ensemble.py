@@ -55,6 +55,7 @@ class Ensemble:
     coefficients one by one would not do, since they are tightly correlated.
 
     A published card has no ``effects``. A ``quiet`` ensemble adds nothing random. No path goes below ``floor``.
+    Ensembles that differ in ``group`` share their draws, but for a part of the shape beyond the tests.
     """
 
     law: Law
@@ -65,6 +66,7 @@ class Ensemble:
     floor: float = 0.0
     supplement: Supplement | None = None
     service: Service | None = None
+    group: int = 0
     _drawn: dict[int, Shared] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __len__(self) -> int:
@@ -108,7 +110,7 @@ class Ensemble:
         assert self.effects
         if seed not in self._drawn:
             self._drawn.clear()
-            self._drawn[seed] = draw_shared(self.effects, len(self), seed, self.quiet)
+            self._drawn[seed] = draw_shared(self.effects, len(self), seed, self.quiet, self.group)
         return self._drawn[seed]
 
     def pace(self, axes: np.ndarray) -> np.ndarray | None:
