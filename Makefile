@@ -2,11 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: demo test lint
+.PHONY: demo app test lint
 
 demo: $(VENV)/installed
 	$(BIN)/bayesage demo --out demo-output
 
+app: $(VENV)/installed
+	$(BIN)/bayesage app
+
+# Keeping freed memory in the process saves the tests about a quarter of their time on Linux.
+test: export MALLOC_MMAP_MAX_ = 0
+test: export MALLOC_TRIM_THRESHOLD_ = 2000000000
 test: $(VENV)/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile -m "not thorough" $(ARGS)
 
@@ -21,7 +27,7 @@ $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/installed: pyproject.toml $(VENV)/pyvenv.cfg
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --editable '.[app]'
 	touch $@
 
 $(VENV)/installed-dev: pyproject.toml $(VENV)/pyvenv.cfg

@@ -33,6 +33,10 @@ class Caution(str):
         return caution
 
 
+class OfReading(str):
+    """A note on how the user's file was read. It is shown when the file is read, and is routine after that."""
+
+
 def concern_of(warning: str) -> Concern:
     return warning.concern if isinstance(warning, Caution) else Concern.INPUT
 

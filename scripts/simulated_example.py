@@ -1,4 +1,6 @@
-"""Remake data/simulated-checkups.csv, the example behind `bayesage demo`. No cell in it is real."""
+"""Remake the example tables in data/, of `bayesage demo` and of `bayesage app`. No cell in them is real."""
+
+import pandas as pd
 
 import bayesage
 from bayesage.files import write_csv
@@ -27,3 +29,18 @@ plan += [cycled | {"temperature_c": heat, "dod": dod, "c_charge": rate, "efc": e
 table = bayesage.simulate("power", plan, coefficients=TRUTH, cells=3, checkups=10, noise=0.0015, seed=1)
 columns = ["cell", "days", "efc", "temperature_c", "soc_mean", "dod", "c_charge", "c_discharge", "soh"]
 write_csv(table[columns].round({"days": 0, "efc": 0, "soh": 4}), EXAMPLE)
+
+# Two designs in one cycle test, for the page's example. B fades a quarter more slowly, and one cell of A twice as fast.
+test = [
+    {"days": 210, "cycles": 900, "temperature_c": 35, "soc_mean": 0.5, "dod": 1, "c_charge": 0.5, "c_discharge": 0.5}
+]
+designs = []
+for seed, (design, loss) in enumerate({"A": 0.1, "B": 0.075}.items()):
+    cells = bayesage.simulate(
+        "power", test, coefficients=TRUTH | {"cycling_loss": loss}, cells=6, checkups=10, seed=seed
+    )
+    designs.append(cells.assign(design=design, cell=cells["cell"].str.replace("-", f"-{design}")))
+table = pd.concat(designs, ignore_index=True)
+table.loc[table["cell"] == "simulated-A4", "soh"] = 2 * table["soh"] - 1
+columns = ["cell", "design", "cycles", "temperature_c", "dod", "c_charge", "c_discharge", "soh"]
+write_csv(table[columns].round({"cycles": 0, "soh": 4}), EXAMPLE.with_name("simulated-designs.csv"))

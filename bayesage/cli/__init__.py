@@ -18,6 +18,7 @@ from bayesage.errors import InputError
 # Each module has a `register(app)`. `help.COMMAND_PANELS` gives every command its place in `--help`.
 _COMMAND_MODULES = (
     "analyse",
+    "app",
     "calibrate",
     "catalogue",
     "check",

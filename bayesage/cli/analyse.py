@@ -9,6 +9,7 @@ import bayesage
 from bayesage.cli.fitting import command_line, takes_fit
 from bayesage.cli.flags import Data, option
 from bayesage.cli.help import Panel
+from bayesage.cli.output import Notes
 from bayesage.cli.reading import reads_checkups
 from bayesage.cli.report import show, takes_questions
 from bayesage.cli.using import takes_use
@@ -26,6 +27,7 @@ Folder = Annotated[Path, option("DIR", "The folder for fit.nc, forecast.csv and 
 def analyse(
     data: Data,
     out: Folder,
+    notes: Notes = False,
     *,
     asked: dict[str, Any],
     use: dict[str, Any],
@@ -42,15 +44,15 @@ def analyse(
     found = bayesage.analyse(
         data, out, **use, **fitting, **asked, factors=factors, reading=reading, _command=command_line()
     )
-    show(found, out / "report.html")
+    show(found, out / "report.html", notes)
 
 
-def demo(out: Folder = Path("bayesage-demo")) -> None:
+def demo(out: Folder = Path("bayesage-demo"), notes: Notes = False) -> None:
     """Run `analyse` on a bundled example of simulated cells."""
     from bayesage.reporting.run import EXAMPLE
 
     found = bayesage.demo(out, _command=command_line())
-    show(found, out / "report.html")
+    show(found, out / "report.html", notes)
     print(f"For your own cells: bayesage analyse checkups.csv --out results\nThe example: {EXAMPLE}")
 
 

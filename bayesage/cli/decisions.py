@@ -114,7 +114,7 @@ def storage(
     *,
     outputs: Outputs,
 ) -> None:
-    """Judge a storage guarantee, and find what would meet it."""
+    """Judge a grid battery's energy guarantee, and plan its augmentation."""
     _check(outputs, html, xlsx, model, _named_in(file))
     loaded = load_model(model, coefficients)
     _show(bayesage.storage_guarantee(loaded, file, knee=knee, draws=draws, seed=seed), loaded, outputs, html, xlsx)

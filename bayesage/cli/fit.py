@@ -9,7 +9,7 @@ import bayesage
 from bayesage.cli.fitting import command_line, takes_fit
 from bayesage.cli.flags import Data, option
 from bayesage.cli.help import Panel
-from bayesage.cli.output import print_table, tell
+from bayesage.cli.output import Notes, print_table, tell_briefly
 from bayesage.cli.reading import reads_checkups
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 def fit(
     data: Data,
     out: Annotated[Path, option("FIT", "The NetCDF file to write.", Panel.OUTPUT)],
+    notes: Notes = False,
     *,
     fitting: dict[str, Any],
     reading: "ReadOptions",
@@ -32,9 +33,9 @@ def fit(
     check_output(out, [data, reading.conditions, fitting.get("prior_from"), fitting.get("priors_file")])
     fitted = with_command(bayesage.fit(data, reading=reading, **fitting), command_line())
     fitted.save(out)
-    print(repr(fitted).splitlines()[0])
+    print(f"{repr(fitted).splitlines()[0]}\n")
     print_table(fitted.to_frame()[["q05", "q50", "q95"]])
-    tell(fitted.notes, fitted.warnings)
+    tell_briefly(fitted.notes, fitted.warnings, fitted, everything=notes)
 
 
 def register(app: typer.Typer) -> None:

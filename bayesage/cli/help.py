@@ -12,13 +12,12 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 COMMAND_PANELS = {
-    "Start here": ("demo", "analyse", "report"),
-    "A running life test": ("compare-groups", "can-stop", "odd-cells", "what-changed"),
+    "Start here": ("demo", "app", "analyse", "forecast", "warranty", "storage"),
+    "A running life test": ("compare-groups", "can-stop", "odd-cells", "what-changed", "plan-tests"),
     "Data": ("check", "datasets"),
-    "Fit a model, and test it": ("fit", "priors", "compare", "validate", "export", "learn"),
-    "Forecast": ("forecast", "predict"),
-    "Laws and ready-made models": ("laws", "cards", "calibrate"),
-    "Decisions": ("warranty", "pack", "storage", "compare-uses", "plan-tests", "fleet", "terms"),
+    "Models": ("cards", "calibrate", "fit", "report", "predict", "export"),
+    "Packs, fleets and uses": ("pack", "fleet", "compare-uses", "terms"),
+    "Laws and priors": ("laws", "priors", "compare", "validate", "learn"),
     "Voltage and power": ("circuit",),
 }
 
@@ -71,7 +70,7 @@ EXAMPLES = {
         "Is it settled which design is best?": "bayesage can-stop fit.nc --factor design",
     },
     "bayesage forecast": {
-        "Fifteen years in storage": "bayesage forecast fit.nc --temperature-c 25 --soc-mean 0.5 --years 15",
+        "Fifteen years of calendar ageing": "bayesage forecast fit.nc --temperature-c 25 --soc-mean 0.5 --years 15",
         "A ready-made model, cycled daily": "bayesage forecast sony-lfp --dod 0.8 --efc-per-day 1 --plot soh.png",
         "A profile in a climate": "bayesage forecast fit.nc --profile week.csv --climate weather.csv --json",
     },
@@ -81,8 +80,16 @@ EXAMPLES = {
     },
     "bayesage warranty": {
         "Get terms to edit": "bayesage terms car > terms.toml",
-        "Price them": "bayesage warranty fit.nc terms.toml",
+        "Price them": "bayesage warranty ev-pack terms.toml",
         "The highest floor at which 2 % claim": "bayesage warranty fit.nc terms.toml --find floor --claim-rate 0.02",
+    },
+    "bayesage storage": {
+        "Get terms to edit": "bayesage terms grid-storage > plant.toml",
+        "Judge them, and write a page for a lender": "bayesage storage grid-lfp plant.toml --html plant.html",
+    },
+    "bayesage calibrate": {
+        "A card from a data sheet": "bayesage calibrate --chemistry lfp --cycles 6000 --out cell.toml",
+        "Add your fleet's experience": "bayesage calibrate experience.toml --prior-from ev-pack --out ours.toml",
     },
     "bayesage circuit": {
         "Fit a circuit to a pulse test": "bayesage circuit fit pulses.csv --capacity-ah 2.9 --out cell.toml",

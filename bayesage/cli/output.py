@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,8 +10,8 @@ from typing import Annotated, Any
 from bayesage.cli.flags import Command, Flag, option, with_flags
 from bayesage.cli.help import Panel
 from bayesage.errors import InputError
-from bayesage.remarks import remark_lines
-from bayesage.terminal import table_text
+from bayesage.remarks import OfReading, concern_of, remark_lines
+from bayesage.terminal import counted, table_text
 
 _PICTURE = "PNG|SVG|PDF"
 
@@ -19,19 +19,35 @@ CsvOrStdout = Annotated[Path | None, option("CSV", "Write the rows here, not to 
 Plot = Annotated[Path | None, option(_PICTURE, "Draw the result.", Panel.OUTPUT)]
 
 
-NOTES = Flag(bool, None, "Also show the notes on how the model was made.", default=False, name="--notes")
+_MOST_WARNINGS = 3
+
+NOTES = Flag(bool, None, "Show every warning, and the routine notes too.", default=False, name="--notes")
 Notes = Annotated[bool, NOTES.option(Panel.OUTPUT)]
 
 
-def tell(notes: Iterable[str] = (), warnings: Iterable[str] = (), *, routine: Collection[str] = ()) -> None:
-    """Call it after the answer is printed. Notes that are ``routine`` are only counted."""
-    notes = list(notes)
-    if hidden := sum(note in routine for note in notes):
-        count = f"{hidden} more note{'s' * (hidden > 1)}"
-        notes = [*(note for note in notes if note not in routine), f"--notes shows {count}, on how the model was made."]
+def tell(notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
+    """Call it after the answer is printed."""
     sys.stdout.flush()
     for line in dict.fromkeys(remark_lines(notes, warnings)):
         print(line, file=sys.stderr)
+
+
+def tell_briefly(notes: Iterable[str], warnings: Iterable[str], model: Any, *, everything: bool) -> None:
+    """The three worst warnings, and the notes that are not routine for the ``model``. The others are counted."""
+    notes, warnings = list(dict.fromkeys(notes)), sorted(dict.fromkeys(warnings), key=concern_of)
+    if everything:
+        return tell(notes, warnings)
+    shown = [note for note in notes if note not in _routine_notes(model)]
+    hidden = {"more warning": len(warnings[_MOST_WARNINGS:]), "routine note": len(notes) - len(shown)}
+    if more := " and ".join(counted(count, kind) for kind, count in hidden.items() if count):
+        shown.append(f"--notes shows {more}.")
+    tell(shown, warnings[:_MOST_WARNINGS])
+
+
+def _routine_notes(model: Any) -> list[str]:
+    """Those on how the model was made. A card's first note says what it rests on, which bears on every answer."""
+    notes = [note for note in getattr(model, "notes", ()) if not isinstance(note, OfReading)]
+    return notes[1:] if hasattr(model, "caveats") else notes
 
 
 def print_json(result: Mapping[str, Any]) -> None:
@@ -76,7 +92,7 @@ class Outputs:
             tell(warnings=save_picture(result.plot(), self.plot))
 
     def show(self, result: Any, model: Any = None) -> None:
-        """Write the files that were asked for, print the summary, then tell all but the ``model``'s own notes."""
+        """Write the files that were asked for, print the summary, then the warnings and the notes."""
         if self.out:
             self.write(result.to_frame())
         self.draw(result)
@@ -84,12 +100,7 @@ class Outputs:
             print_json(result.to_dict())
         else:
             print(result.summary())
-        tell(result.notes, result.warnings, routine=() if self.notes or model is None else routine_notes(model))
-
-
-def routine_notes(model: Any) -> list[str]:
-    """What was said when a fit was made. A card's caveats bear on every answer, and its user has not seen them."""
-    return [] if hasattr(model, "caveats") else list(model.notes)
+        tell_briefly(result.notes, result.warnings, model, everything=self.notes)
 
 
 def takes_outputs(

@@ -7,7 +7,7 @@ import typer
 
 from bayesage.cli.flags import Point, Seed, option
 from bayesage.cli.help import Panel
-from bayesage.cli.output import CsvOrStdout, Notes, Outputs, routine_notes, tell
+from bayesage.cli.output import CsvOrStdout, Notes, Outputs, tell_briefly
 from bayesage.cli.reading import reads_checkups
 from bayesage.cli.using import Coefficients, Knee, ModelName, ReadingNoise, ReadingOffset, load_model
 
@@ -50,7 +50,7 @@ def predict(
         reading=reading,
     )
     write_csv(rows, out)
-    tell(rows.attrs["notes"], rows.attrs["warnings"], routine=() if notes else routine_notes(loaded))
+    tell_briefly(rows.attrs["notes"], rows.attrs["warnings"], loaded, everything=notes)
 
 
 def register(app: typer.Typer) -> None:

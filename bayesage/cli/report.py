@@ -9,7 +9,7 @@ import bayesage
 from bayesage.cli.fitting import command_line
 from bayesage.cli.flags import HORIZON, REQUIREMENT, Command, Flag, Seed, option, pairs, with_flags
 from bayesage.cli.help import Panel
-from bayesage.cli.output import tell
+from bayesage.cli.output import Notes, tell_briefly
 from bayesage.cli.reading import reads_series
 from bayesage.cli.using import KNEE, Factors, takes_use
 
@@ -31,9 +31,9 @@ def takes_questions(command: Command) -> Command:
     return with_flags(command, "asked", Panel.FORECAST, _QUESTIONS)
 
 
-def show(found: "Report", page: Path, *, brief: bool = False) -> None:
+def show(found: "Report", page: Path, notes: bool) -> None:
     print(f"{found.summary()}\n\nThe full report: {page}")
-    tell([f"The report lists {len(found.notes)} notes on what was assumed."] if brief else found.notes, found.warnings)
+    tell_briefly(found.notes, found.warnings, found.fit, everything=notes)
 
 
 @takes_questions
@@ -44,6 +44,7 @@ def report(
     out: Annotated[Path, option("HTML", "The page to write.", Panel.OUTPUT)],
     factor: Factors = None,
     seed: Seed = 0,
+    notes: Notes = False,
     *,
     asked: dict[str, Any],
     use: dict[str, Any],
@@ -54,7 +55,7 @@ def report(
     found = bayesage.report(
         fit, out, **use, **asked, factors=levels, seed=seed, reading=reading, _command=command_line()
     )
-    show(found, out, brief=True)
+    show(found, out, notes)
 
 
 def register(app: typer.Typer) -> None:

@@ -37,7 +37,7 @@ _UNUSUAL, _ABSURD = 3.0, 5.0
 
 _BLIND_SPOTS = {
     "sei-ode": "The sei-ode law fades almost linearly, with no knee and hardly any effect of DOD; the bands omit that.",
-    "calendar-cycling": "The calendar-cycling law has no knee, and no storage loss at SOC 0; the bands omit that.",
+    "calendar-cycling": "The calendar-cycling law has no knee, and no calendar loss at SOC 0; the bands omit that.",
 }
 
 

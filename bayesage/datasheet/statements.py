@@ -95,11 +95,11 @@ def _statement(fields: Fields, capped: bool) -> tuple[Statement, dict[str, float
     top, bottom = (values["soc_mean"] + side * values["dod"] / 2 for side in (1, -1))
     if not efc:
         if not days:
-            fields.refuse("years", "the life in storage; or give days, cycles or efc")
+            fields.refuse("years", "the calendar life; or give days, cycles or efc")
         if extra := [key for key in STRESSES[2:] if key in given]:
             fields.refuse("cycles", f"given, since {extra[0]} describes cycling")
         if "soc_mean" not in given:
-            fields.refuse("soc_mean", "the SOC in storage: 0 for empty, 1 for full")
+            fields.refuse("soc_mean", "the SOC at rest: 0 for empty, 1 for full")
     elif top > 1 + 1e-9 or bottom < -1e-9 or (capped and bottom >= values["soh"]):
         fields.refuse("dod", f"small enough to fit in the cell about a soc_mean of {values['soc_mean']:g}")
     elif 0 < days < 0.999 * least_days:

@@ -19,39 +19,42 @@ class BlindSpot:
     warning: str
 
 
-_FROM_OTHERS = "comes from the prior for its chemistry, learnt from other makes; the band is wide for that reason."
+_FROM_OTHERS = "comes from the prior for its chemistry, which was learnt from other makes, so the band is wide."
 _SPOTS = (
     BlindSpot(
         "both",
         "prior",
         "generic: no test of this make",
-        f"No test of this make stands behind the model. Its ageing {_FROM_OTHERS}",
+        f"No test of this make stands behind the model. Its ageing {_FROM_OTHERS} To narrow it, give a data sheet to "
+        "`bayesage calibrate`, or fit your own tests.",
     ),
     BlindSpot(
         "cycling",
         "prior",
         "cycling from the prior",
-        f"The model has no evidence of its own on cycling, so this use's cycling loss {_FROM_OTHERS}",
+        f"The model has no evidence of its own on cycling. Its cycle ageing {_FROM_OTHERS} To narrow it, add cycled "
+        "cells or a stated cycle life.",
     ),
     BlindSpot(
         "storage",
         "prior",
-        "storage from the prior",
-        f"The model has no evidence of its own on storage, so this use's storage loss {_FROM_OTHERS}",
+        "calendar ageing from the prior",
+        f"The model has no evidence of its own on calendar ageing. That loss {_FROM_OTHERS} To narrow it, add stored "
+        "cells or a stated calendar life.",
     ),
     BlindSpot(
         "cycling",
         "missing",
         "incomplete: no cycling loss",
-        "The model knows only ageing with time, so it cannot see the wear of this use's cycling; the real loss may be "
-        "larger.",
+        "The model knows only calendar ageing, so it cannot see the wear of this use's cycling; the real loss may be "
+        "larger. Use a model that knows both, such as a fit of your own cells.",
     ),
     BlindSpot(
         "storage",
         "missing",
-        "incomplete: no storage loss",
-        "The model knows only ageing with cycling, so it cannot see storage loss; in use that is slower than the "
-        "tests, the real loss will be larger.",
+        "incomplete: no calendar ageing",
+        "The model knows only cycle ageing, so it cannot see calendar ageing; in use that is slower than the tests, "
+        "the real loss will be larger. Use a model that knows both, such as a fit of your own cells.",
     ),
 )
 

@@ -72,7 +72,7 @@ def assumed_duty(scope: Scope, use: Use, units: Units) -> tuple[float, str | Non
     # An SOC with no word of cycling is how people describe storage.
     stored = scope.sees_storage and not cycles and (use.soc_mean is not None or not scope.cycling_per_day)
     if (stored and scope.unseen != ("storage",)) or use.dod == 0:
-        return 0.0, f"No duty was given, so this is storage with no cycling. Set {option} to add cycling."
+        return 0.0, f"No duty was given, so this is calendar ageing with no cycling. Set {option} to add cycling."
     if scope.cycling_per_day:
         per_day, why = scope.cycling_per_day, f"as in the {scope.rests_on}"
     elif (one := units.convert(1.0, "efc", scope.cycle_unit)) is not None:

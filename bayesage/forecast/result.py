@@ -18,7 +18,7 @@ from bayesage.usage.use import checked_number
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-NONE_STORED = "No tested cell was stored, so the split of the loss between storage and cycling is a rough one."
+NONE_STORED = "No tested cell was stored, so the split between calendar and cycle ageing is a rough one."
 
 
 def checked_soh(threshold: Any) -> float:
@@ -36,7 +36,7 @@ class Forecast:
     ``paths[draw, i]`` is true SOH at the age ``days[i]``, after ``efc[i]`` full cycles (NaN where nothing converts the
     duty to cycles). ``resistance_paths``, where resistance was fitted, is resistance over its initial value.
     ``knee_probability[i]`` is the share of draws past a knee, and ``storage_share[i]`` the median share of the loss
-    that is put down to storage.
+    that is put down to calendar ageing.
 
     ``age_years`` is the age of a continued cell at its last check-up, and None for a new cell. ``tested_years`` is the
     age at which the use passes the longest test. ``outside_tested`` is the share of the ``time`` and of the
@@ -150,8 +150,7 @@ class Forecast:
 
         return plot_forecast(self, ax)
 
-    def summary(self) -> str:
-        """The forecast in a few lines, without its notes and warnings."""
+    def _lines(self) -> dict[str, str]:
         facts, life, marked = self.to_dict(), self.eol(), mark(self.warnings)
         soh, stored = facts["soh_at_horizon"], round(100 * facts["storage_share"])
         lines = {"Model": self.model, "Use": self.use, f"Life to SOH {self.threshold:g}": f"{life}{marked}"}
@@ -169,12 +168,16 @@ class Forecast:
         if self.knee_probability[-1] > 0 and not self._point:
             lines["Past a knee by then"] = percent(self.knee_probability[-1])
         rough = " [rough: no cell was stored]" if NONE_STORED in self.notes else ""
-        lines["Cause of the loss"] = f"{stored} % storage, {100 - stored} % cycling{rough}"
+        lines["Cause of the loss"] = f"{stored} % calendar ageing, {100 - stored} % cycling{rough}"
         if shares := [
             f"{100 * share:.0f} % of the {of}" for of, share in self.outside_tested.items() if share >= 0.005
         ]:
-            lines["At untested stress"] = ", ".join(shares)
-        width = max(map(len, lines)) + 2
+            lines["Outside the known range"] = ", ".join(shares)
+        return lines
+
+    def summary(self) -> str:
+        """The forecast in a few lines, without its notes and warnings."""
+        width = max(map(len, lines := self._lines())) + 2
         return "\n".join(f"{label + ':':<{width}}{text}" for label, text in lines.items())
 
     def __repr__(self) -> str:

@@ -16,6 +16,8 @@ from bayesage.usage.use import flag
 # A value this close to the tested range is the same condition.
 _SLACK = {"temperature_c": 0.5, "soc_mean": 0.01, "dod": 0.01, "c_charge": 0.01, "c_discharge": 0.01}
 _WORTH_A_WARNING = 0.005
+_TEST_THERE = "Plan on the band, or add tests at that stress."
+_TEST_LONGER = "Plan on the band, and update the model as the cells get older."
 
 
 def reference(scope: Scope, name: str) -> float:
@@ -69,18 +71,20 @@ def _judge(scope: Scope, name: str, value: float) -> str | None:
             return None
         if acts(scope, name):
             return Caution(
-                f"{said}: the model has no {scope.tested} range of {name}, so its effect is assumed, not measured.",
+                f"{said}: the model has no {scope.tested} range of {name}, so its effect is assumed, not measured. "
+                + _TEST_THERE,
                 Concern.ASSUMED_EFFECT,
             )
         return Caution(
-            f"{said} is ignored: the model's tests do not record {name}, so the forecast is for theirs.",
+            f"{said} is ignored: the model's tests do not record {name}, so the forecast is for theirs. To see its "
+            f"effect, fit a table that has a {name} column.",
             Concern.LEFT_OUT,
         )
     tested, outside = tested_range(scope, name), is_outside(scope, name, value)
     if name in scope.modelled:
         return (
             Caution(
-                f"{said} is outside the {scope.tested} range ({tested}); the forecast extrapolates.",
+                f"{said} is outside the {scope.tested} range ({tested}); the forecast extrapolates. {_TEST_THERE}",
                 Concern.UNTESTED_STRESS,
             )
             if outside
@@ -88,7 +92,8 @@ def _judge(scope: Scope, name: str, value: float) -> str | None:
         )
     if name in scope.assumed:
         covered = Caution(
-            f"{said} is outside the {scope.tested} range ({tested}); a prior covers the change, not data.",
+            f"{said} is outside the {scope.tested} range ({tested}); a prior covers the change, not data. "
+            + _TEST_THERE,
             Concern.ASSUMED_EFFECT,
         )
         return covered if outside else None
@@ -116,7 +121,7 @@ def share_outside(scope: Scope, pattern: Pattern, names: Sequence[str], remarks:
     shares = {"time": 0.0, "cycling": 0.0}
     found: dict[str, list[str]] = {name: [] for name in names}
     for clock, (bins, seen) in clocks.items():
-        outside = {name: is_outside(scope, name, bins.stress[name]) for name in seen}
+        outside = {name: is_outside(scope, name, _comparable(scope, bins, name)) for name in seen}
         shares[clock] = _share(bins, np.any(list(outside.values()), axis=0))
         for name in set(names) & set(seen):
             if (share := _share(bins, outside[name])) >= _WORTH_A_WARNING:
@@ -131,7 +136,7 @@ def share_outside(scope: Scope, pattern: Pattern, names: Sequence[str], remarks:
             where = (
                 f"{name} is outside the {scope.tested} range ({tested_range(scope, name)}) for {' and '.join(parts)}"
             )
-            remarks.warnings.append(Caution(f"{where}; {effect}.", concern))
+            remarks.warnings.append(Caution(f"{where}; {effect}. {_TEST_THERE}", concern))
     present = {name for _, seen in clocks.values() for name in seen}
     unmet = [name for name in names if name in present and not acts(scope, name) and not found[name]]
     if blind := [name for name in unmet if name not in scope.ranges or _varied(scope, name)]:
@@ -141,6 +146,12 @@ def share_outside(scope: Scope, pattern: Pattern, names: Sequence[str], remarks:
             )
         )
     return shares
+
+
+def _comparable(scope: Scope, bins: Bins, name: str) -> np.ndarray:
+    """A statement gives a fleet's mean stress, so only the mean of a use can be held against the stated range."""
+    values = bins.stress[name]
+    return values if scope.rests_on == "tests" else np.full(len(values), bins.weights @ values / bins.total)
 
 
 def _share(bins: Bins, chosen: np.ndarray) -> float:
@@ -160,7 +171,7 @@ def beyond_tested_age(scope: Scope, days: float, cycling: float, remarks: Remark
         remarks.warnings.append(
             Caution(
                 f"The age of {spoken_years(days / DAYS_PER_YEAR)} is beyond the {scope.tested} range "
-                f"({scope.max_days:,.0f} days); from there the forecast extrapolates.",
+                f"({scope.max_days:,.0f} days); from there the forecast extrapolates. {_TEST_LONGER}",
                 Concern.UNTESTED_AGE,
             )
         )
@@ -169,7 +180,7 @@ def beyond_tested_age(scope: Scope, days: float, cycling: float, remarks: Remark
         remarks.warnings.append(
             Caution(
                 f"The cycling of {cycling:,.0f} {unit} ({scope.cycle_unit}) is beyond the {scope.tested} range "
-                f"({scope.max_cycling:,.0f} {unit}); from there the forecast extrapolates.",
+                f"({scope.max_cycling:,.0f} {unit}); from there the forecast extrapolates. {_TEST_LONGER}",
                 Concern.UNTESTED_AGE,
             )
         )
@@ -180,4 +191,4 @@ def below_tested_soh(scope: Scope, floor: float, what: str, remarks: Remarks) ->
     if scope.min_soh is not None and floor < scope.min_soh - 0.02:
         lowest = "no tested cell went" if scope.rests_on == "tests" else "no statement goes"
         text = f"{what} {floor:g} is outside the {scope.tested} range: {lowest} below {scope.min_soh:.3g}."
-        remarks.warnings.append(Caution(text, Concern.UNTESTED_AGE))
+        remarks.warnings.append(Caution(f"{text} {_TEST_LONGER}", Concern.UNTESTED_AGE))

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 # Each is also the name of a generic card.
 CHEMISTRIES, ANY_CHEMISTRY = ("lfp", "nmc", "nca"), "li-ion"
 
-_ORDER = ("fitted", "generic", "assumed", "none")
+_ORDER = ("in service", "fitted", "generic", "assumed", "none")
 
 
 def bundled_cards() -> dict[str, Path]:
@@ -60,11 +60,13 @@ def _score(score: Mapping[str, Any]) -> str:
 
 
 def cards() -> "pd.DataFrame":
-    """The cards that ship with the package, the fitted ones first.
+    """The cards that ship with the package, with those of products in service first.
 
-    The columns are ``name``, ``law``, ``bands`` (fitted, generic or assumed), ``cell``, ``source``, ``chemistry``, the
-    ageing that it ``knows``, what was ``tested``, and its ``score``: the mean error on held-out check-ups in points of
-    SOH, and the share of them that its 90 % band held.
+    The columns are ``name``, ``law``, ``bands`` (in service, fitted, generic or assumed), ``cell``, ``source``,
+    ``chemistry``, the ageing that it ``knows``, what was ``tested``, and its ``score``: the mean error on held-out
+    check-ups in points of SOH, and the share of them that its 90 % band held.
+
+    Example: ``cards().query("chemistry == 'lfp'")``.
     """
     import pandas as pd
 
@@ -72,6 +74,7 @@ def cards() -> "pd.DataFrame":
     for name, path in bundled_cards().items():
         table = read_toml(path)
         bands = "fitted" if "posterior" in table else "assumed" if "noise" in table else "none"
+        bands = "in service" if "experience" in table.get("score", {}) else bands
         rows.append(
             {
                 "name": name,

@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 import xarray as xr
 
@@ -95,7 +96,21 @@ def write(path: str | PathLike[str], specification: Mapping[str, Any], groups: G
         temporary.write_bytes(tree.to_netcdf(engine="h5netcdf"))
 
 
+def _check_self_contained(path: Path) -> None:
+    """HDF5 lets a file take its contents from other files. A fit never does, and one from a stranger must not."""
+
+    def points_elsewhere(name: str, link: Any) -> bool | None:
+        if not isinstance(link, h5py.HardLink):
+            return True
+        return (isinstance(item := file[name], h5py.Dataset) and bool(item.external or item.is_virtual)) or None
+
+    with h5py.File(path) as file:
+        if file.visititems_links(points_elsewhere):
+            raise ValueError("it refers to other files")
+
+
 def _read(path: Path) -> tuple[dict[str, Any], Groups]:
+    _check_self_contained(path)
     with xr.open_datatree(path, engine="h5netcdf", decode_times=False, decode_timedelta=False) as tree:
         if tree.attrs.get("format") != "bayesage fit":
             raise InputError(f"{path} is a NetCDF file, but not a fit. Give a file that `bayesage fit` wrote.")

@@ -70,7 +70,7 @@ def _with_service_in_law(lender: Lender, name: str) -> Lender:
 def widened(lent: Scope, own: Scope, remarks: Remarks) -> Scope:
     """The lender's tested range joined to the table's, on the lender's clocks."""
     if own.sees_cycling and not lent.sees_cycling:
-        raise InputError("These cells were cycled, but the prior knows only storage. Fit them without --prior-from.")
+        raise InputError("These cells were cycled, but the prior has no cycle ageing. Fit them without --prior-from.")
     units = {own.cycle_unit, lent.cycle_unit} if own.sees_cycling else set()
     if "throughput_ah" in units and len(units) > 1 and not lent.capacity_ah:
         raise InputError(f"The prior counts {lent.cycle_unit}, and this table {own.cycle_unit}. Give that column.")

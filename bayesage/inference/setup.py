@@ -26,6 +26,7 @@ from bayesage.prepare.scope import Kind, Scope
 from bayesage.priors.cell_kind import checked_kind, inferred_kind
 from bayesage.priors.given import parsed, unconstrained
 from bayesage.priors.learnt import KNEE_ONSET, SIZES, STANDARD_TEST, LearntPriors
+from bayesage.remarks import OfReading
 from bayesage.tables import Checkups, ReadOptions, Source, read_checkups
 from bayesage.terminal import listed
 from bayesage.usage.pattern import Remarks
@@ -141,7 +142,8 @@ def set_up(
     calendar = _calendar_loss(learnt, design.scales)
     expected = lender.calendar_loss(design.scales) if lender else calendar.median
     layout = layout_of(design, scales.stress, float(np.clip(expected, LEAST_LOSS, _MOST_CALENDAR * design.scales.loss)))
-    notes = [*(f"Reading {source}: {note}" for note in checkups.notes), *assumptions, *design.notes, *of_lender.notes]
+    of_reading = [OfReading(f"Reading {source}: {note}") for note in checkups.notes]
+    notes = [*of_reading, *assumptions, *design.notes, *of_lender.notes]
     warnings = [*of_lender.warnings, *checkups.warnings]
     if law_chosen := law is None:
         law, reason = default_law(knees, scope.kind)

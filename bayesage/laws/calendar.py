@@ -62,7 +62,7 @@ def caution(exposure: Exposure) -> str | None:
     # Where SOC never varies its exponent is held at zero, and cells stored empty age like any others.
     if (soc <= 0).any() and (soc > 0).any():
         return (
-            "This law gives no storage loss at SOC 0, so it cannot describe the cells that were stored empty. "
+            "This law gives no calendar loss at SOC 0, so it cannot describe the cells that were stored empty. "
             "The power and sei-ode laws can."
         )
     return None
@@ -70,7 +70,7 @@ def caution(exposure: Exposure) -> str | None:
 
 ARRHENIUS_CALENDAR = Law(
     name="arrhenius-calendar",
-    summary="storage loss from SOC, temperature and time",
+    summary="calendar ageing from SOC, temperature and time",
     source=SOURCE,
     function=arrhenius_calendar,
     priors=priors,

@@ -138,7 +138,7 @@ _PRINTED_ORDER = (
 
 KNEE_CURRENT = Law(
     name="knee-current",
-    summary="linear fade with an exponential knee, scaled by current, plus storage loss",
+    summary="linear fade with an exponential knee, scaled by current, plus calendar loss",
     source="Baig 2023, Case study in mathematical modelling: batteries",
     function=knee_current,
     priors=priors,

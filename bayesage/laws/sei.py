@@ -1,4 +1,4 @@
-"""An ODE in C-rate, SOC and SOH for time-domain storage models (Truelove 2023)."""
+"""An ODE in C-rate, SOC and SOH for time-domain models of grid batteries (Truelove 2023)."""
 
 import math
 from collections.abc import Mapping
@@ -106,7 +106,7 @@ def coefficients(parameters: Mapping[str, Any], scales: Scales) -> dict[str, Any
 
 SEI_ODE = Law(
     name="sei-ode",
-    summary="an ODE in C-rate, SOC and SOH for time-domain storage models",
+    summary="an ODE in C-rate, SOC and SOH for time-domain models of grid batteries",
     source="Truelove 2023, Battery degradation modelling for implementation in PGMcpp",
     function=sei_ode,
     priors=priors,

@@ -48,7 +48,7 @@ def plot_routes(frame: "pd.DataFrame") -> "Figure":
     """Routes differ by less than their bands, which they share, so the lower row shows the differences alone."""
     figure = new_figure((12.0, 6.6))
     axes = [[new_axes(ax) for ax in row] for row in figure.subplots(2, 3, sharex=True)]
-    causes = {"loss_storage": "Storage loss", "loss_cycling": "Cycling loss"}
+    causes = {"loss_storage": "Calendar loss", "loss_cycling": "Cycling loss"}
     means = frame.groupby("visit")[[f"{name}_q50" for name in causes]].transform("mean")
     styles: Any = zip(cycle(COLOURS), cycle(("-", "-", (0, (4, 3)), (0, (4, 3)))))
     for (route, rows), (colour, dashes) in zip(frame.groupby("route", sort=False), styles, strict=False):

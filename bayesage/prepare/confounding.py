@@ -29,7 +29,7 @@ def confounding_warnings(design: Design) -> list[str]:
         if len(by_cell) and by_cell.std() < _SAME_DUTY * by_cell.mean() and duty.std() < 3 * _SAME_DUTY * duty.mean():
             found.append(
                 "Time and cycling are confounded: every cell does about the same cycles a day, so the split between "
-                "storage and cycling loss is not identified and comes from the prior. Forecasts at another duty rest "
+                "calendar and cycle ageing is not identified and comes from the prior. Forecasts at another duty rest "
                 "on it. Add stored cells, or cells at another duty."
             )
 

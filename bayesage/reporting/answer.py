@@ -7,9 +7,10 @@ from functools import partial
 from bayesage.forecast.base import ensemble_of
 from bayesage.forecast.blind_spots import mark
 from bayesage.forecast.grounds import in_words
-from bayesage.forecast.knee import choice_of, why_none
+from bayesage.forecast.knee import choice_of
 from bayesage.forecast.life import percent
 from bayesage.forecast.result import Forecast
+from bayesage.prepare.scope import Scope
 from bayesage.remarks import Concern, concern_of
 from bayesage.reporting.data_checks import record_in_words
 from bayesage.reporting.findings import Findings
@@ -20,8 +21,11 @@ from bayesage.reporting.words import duration, in_cycling, share, spoken_age
 from bayesage.terminal import counted
 
 SIMULATED = "These cells are simulated. The figures describe no real battery."
-_TRUST = {
-    "pass": "Yes.",
+
+# Two lives that differ by less than this share count as the same.
+_SAME_LIFE = 0.02
+TRUST = {
+    "pass": "Yes. The checks pass, and the band is narrow enough to act on.",
     "caution": "With care. Plan on the band, not on the middle figure.",
     "fail": "No. Do not decide on it until what failed is put right.",
 }
@@ -42,10 +46,10 @@ class Answer:
     narrowing: str
 
 
-def _life(findings: Findings) -> tuple[str, list[str]]:
-    forecast, life = findings.forecast, findings.forecast.eol()
+def life_in_words(scope: Scope, forecast: Forecast, unit: str = "cell") -> tuple[str, list[str]]:
+    """A headline, and the sentences that follow it."""
+    life = forecast.eol()
     health, horizon = f"{100 * life.threshold:g} % health", life.horizon_years
-    scope = ensemble_of(findings.fit).scope
     age = partial(spoken_age, scope, forecast)
 
     def health_of(soh: float) -> str:
@@ -54,23 +58,23 @@ def _life(findings: Findings) -> tuple[str, list[str]]:
     if life.q50 is None:
         last = forecast.to_frame().iloc[-1]
         early = "" if life.q05 is None else f", and one in 20 within {age(life.q05)}"
-        return f"A typical cell is still above {health} after {age(horizon)}.", [
-            f"It then has {share(last['soh_q50'])} health, and nine cells in ten have between "
+        return f"A typical {unit} is still above {health} after {age(horizon)}.", [
+            f"It then has {share(last['soh_q50'])} health, and nine in ten have between "
             f"{health_of(last['soh_q05'])} and {share(last['soh_q95'])}.",
-            f"The chance that a cell gets to {health} by then is {percent(life.probability)}{early}.",
+            f"The chance that a {unit} gets to {health} by then is {percent(life.probability)}{early}.",
         ]
     low = age(life.q05 or 0.0)
     if life.q95 and (number_and_unit := low.split(" ", 1))[1] == age(life.q95).split(" ", 1)[1]:
         low = number_and_unit[0]
     details = [
-        f"There is a 90 % chance that a cell lasts between {low} and {age(life.q95)}."
+        f"There is a 90 % chance that a {unit} lasts between {low} and {age(life.q95)}."
         if life.q95
-        else f"There is a 95 % chance that a cell lasts at least {low}, and {percent(1 - life.probability)} that it "
+        else f"There is a 95 % chance that a {unit} lasts at least {low}, and {percent(1 - life.probability)} that it "
         f"outlasts {age(horizon)}."
     ]
     if other := in_cycling(scope, forecast, life.q50) if scope.sees_storage else duration(life.q50):
         details.append(f"At this use, the typical life is {other}.")
-    return f"A typical cell lasts {age(life.q50)} to {health}.", details
+    return f"A typical {unit} lasts {age(life.q50)} to {health}.", details
 
 
 def _in_brief(findings: Findings, forecast: Forecast) -> str:
@@ -79,16 +83,21 @@ def _in_brief(findings: Findings, forecast: Forecast) -> str:
     return typical + ("" if life.q05 is None else f", and one in 20 at most {age(life.q05)}")
 
 
-def _knee(findings: Findings) -> str:
+def _knee(findings: Findings) -> list[str]:
+    """Nothing, where an unseen knee makes no difference to the answer."""
     if (choice := choice_of(findings.model)) is None:
-        return f"The answer is the same with and without an unseen knee: {why_none(findings.model)}."
-    lives = [_in_brief(findings, forecast) for forecast in (findings.forecast, findings.other_side)]
+        return []
+    sides = findings.forecast, findings.other_side
+    early = [side.eol().q05 or side.horizon_years for side in sides]
+    if abs(early[0] - early[1]) <= _SAME_LIFE * early[0]:
+        return []
+    lives = [_in_brief(findings, side) for side in sides]
     with_one, without = reversed(lives) if choice == "none" else lives
     used = "You ruled one out, so the answer has none" if choice == "none" else "The answer allows for one"
-    return (
+    return [
         f"A knee is a sudden speeding up of the fade. With one that the tests have not yet shown, a typical cell lasts "
         f"{with_one}. Without, it lasts {without}. {used}{f' below SOH {choice}' * isinstance(choice, float)} (--knee)."
-    )
+    ]
 
 
 def _reasons(findings: Findings, checks: Sequence[Check], warnings: Sequence[str]) -> list[str]:
@@ -101,7 +110,8 @@ def _reasons(findings: Findings, checks: Sequence[Check], warnings: Sequence[str
 
 def answer(findings: Findings, checks: Sequence[Check], warnings: Sequence[str]) -> Answer:
     forecast, data, largest = findings.forecast, findings.fit.data, findings.sources.largest
-    headline, details = _life(findings)
+    pooled, details = life_in_words(ensemble_of(findings.fit).scope, forecast)
+    headline = pooled
     if findings.question.states_a_use:
         headline += mark(forecast.warnings)
     if forecast.resistance_threshold:
@@ -112,7 +122,7 @@ def answer(findings: Findings, checks: Sequence[Check], warnings: Sequence[str])
         headline, *figures = groups._sentences
         details = [
             *figures,
-            f"With all the groups pooled, {_life(findings)[0][0].lower()}{_life(findings)[0][1:]}",
+            f"With all the groups pooled, {pooled[0].lower()}{pooled[1:]}",
             *details,
         ]
     use = ", ".join([forecast.use, *(f"{name} {level}" for name, level in findings.question.factors.items())])
@@ -130,7 +140,7 @@ def answer(findings: Findings, checks: Sequence[Check], warnings: Sequence[str])
         f"without it the {band} would be about {share(largest['narrower'])} narrower."
     )
     record = record_in_words(findings.fit, forecast)
-    grounds = _knee(findings), f"{in_words(findings.prior_share, f'at {age}', ensemble_of(findings.fit).scope)}."
+    grounds = *_knee(findings), f"{in_words(findings.prior_share, f'at {age}', ensemble_of(findings.fit).scope)}."
     return Answer(
-        headline, tuple(details), f"{use}.", verdict, _TRUST[verdict], record, grounds, tuple(reasons), narrowing
+        headline, tuple(details), f"{use}.", verdict, TRUST[verdict], record, grounds, tuple(reasons), narrowing
     )

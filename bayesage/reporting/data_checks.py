@@ -5,6 +5,7 @@ import pandas as pd
 
 from bayesage.decisions.life_test.odd_cells import OddCells
 from bayesage.forecast.base import ensemble_of
+from bayesage.forecast.model import Model
 from bayesage.forecast.result import Forecast
 from bayesage.inference.fit import Fit, record_of
 from bayesage.reporting.question import telling_years
@@ -21,6 +22,9 @@ _HOPELESS_COVER = 0.5
 
 # In times the tested age or loss: what still counts as within the tests, and what is too far to trust unchecked.
 _WITHIN, _FAR = 1.25, 5.0
+
+# The width of the 90 % band, in points of SOH: up to what a plan can absorb, and beyond what any decision can.
+_NARROW, _USELESS = 10.0, 50.0
 _OTHER_LAW = "Compare other laws (bayesage compare), and name any column that tells cells apart (--factor)."
 
 
@@ -123,7 +127,7 @@ def _reach(fit: Fit, forecast: Forecast) -> Check:
     finding = "The answer lies beyond the wear that was seen." if unseen else "The answer lies within the tested ages."
     if further > _WITHIN:
         finding = (
-            f"The answer looks {further:.{1 if further < 10 else 0}f} times as far as the tests, which cover "
+            f"This forecast goes {further:.{1 if further < 10 else 0}f} times as far as the tests, which cover "
             f"{spoken_age(scope, forecast, forecast.tested_years)} of this use."
         )
         record = record_for(fit, forecast)
@@ -132,11 +136,25 @@ def _reach(fit: Fit, forecast: Forecast) -> Check:
     depth = "No cell went below" if lowest > forecast.threshold else "Cells were followed down to"
     finding += f" {depth} {share(np.floor(100 * lowest) / 100)} health."
     return Check(
-        "The tests reach the answer",
+        "The tests are long enough for this forecast",
         verdict,
         f"{finding} {record_in_words(fit, forecast)}" if further > _WITHIN else finding,
         "The bands widen to allow for this, but cannot foresee a new way of failing. Keep the tests running.",
         finding,
+    )
+
+
+def width_check(model: Model, forecast: Forecast) -> Check:
+    frame, years = forecast.to_frame(), telling_years(forecast)
+    points = 100 * float(np.interp(years * DAYS_PER_YEAR, forecast.days, frame["soh_q95"] - frame["soh_q05"]))
+    age = spoken_age(ensemble_of(model).scope, forecast, years)
+    finding = f"At {age}, the 90 % band is {points:.0f} points of SOH wide."
+    return Check(
+        "The band is narrow enough to act on",
+        graded(caution=points > _NARROW, fail=points > _USELESS),
+        f"{finding} Up to {_NARROW:g} points passes, and over {_USELESS:g} fails.",
+        "Plan on the low edge of the band. To narrow it, test for longer or closer to your use.",
+        f"The band is wide. {finding}",
     )
 
 
@@ -145,7 +163,7 @@ def evidence_checks(fit: Fit, forecast: Forecast) -> list[Check]:
     few = ", so the spread between cells is mostly assumed" * (cells < _FEWEST_CELLS)
     finding = f"The fit rests on {counted(cells, 'cell')}{few}."
     enough = Check("Enough cells", graded(caution=few), finding, f"Test at least {_FEWEST_CELLS} cells.", finding)
-    return [_reach(fit, forecast), enough]
+    return [_reach(fit, forecast), width_check(fit, forecast), enough]
 
 
 def validation_check(validation: Validation) -> Check:

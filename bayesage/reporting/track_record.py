@@ -22,6 +22,9 @@ _MATTERS = (1.0, 2.0)
 # Of a 90 % band: the mean cover that is good, and that is too poor to use, and the cover at which one study has failed.
 _GOOD, _POOR, _FAILED = 0.85, 0.7, 0.6
 
+# A mean miss of the median beyond this many points of SOH calls for care, however well the bands held.
+_LARGE_MISS = 3.0
+
 
 @dataclass(frozen=True)
 class TrackRecord:
@@ -41,7 +44,8 @@ class TrackRecord:
         cover = self.backtests["cover"]
         if len(cover) < _ENOUGH_STUDIES:
             return "caution"
-        return graded(caution=self.too_far or cover.mean() < _GOOD or cover.min() < _FAILED, fail=cover.mean() < _POOR)
+        missed = cover.mean() < _GOOD or cover.min() < _FAILED or self.backtests["error"].mean() > _LARGE_MISS
+        return graded(caution=self.too_far or missed, fail=cover.mean() < _POOR)
 
     def __str__(self) -> str:
         rows = self.backtests

@@ -112,7 +112,9 @@ class Use:
             if extra := [name for name in _PROFILE_ONLY if name in stated]:
                 raise InputError(f"{flag(extra[0])} describes a profile; give {flag('profile')} too, or leave it out.")
             if self.dod == 0 and any(stated[name] for name in duties):
-                raise InputError(f"{flag('dod')} is 0, which is storage, but {flag(duties[0])} is not; change one.")
+                raise InputError(
+                    f"{flag('dod')} is 0, which means no cycling, but {flag(duties[0])} is not; change one."
+                )
         elif extra := [name for name in ("soc_mean", "dod", "c_discharge", *DUTIES[:2]) if name in stated]:
             raise InputError(f"{flag(extra[0])} cannot go with a profile, which sets it; leave one of them out.")
 

@@ -61,7 +61,7 @@ class Changes(Decision):
         }
 
     def _lines(self) -> dict[str, str]:
-        lines = {"Tested at": self._test.condition}
+        lines = self._test.condition_line
         for key, label in (("life", "Typical life"), ("groups", "Groups"), ("requirement", "Requirement")):
             for when, answer in self.answers.items():
                 if key in answer:

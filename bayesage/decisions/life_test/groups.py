@@ -52,7 +52,7 @@ class GroupComparison(Decision):
         chance = abs(turned - pair["probability_b_outlasts_a"])
         figures = f"{ratio:.2f} times as long (90 % band: {low:.2f} to {high:.2f})"
         lead = {
-            "withheld": f"No verdict can be given on {best} against {second}; see the warnings.",
+            "withheld": f"The tests cannot support a verdict on {best} against {second}.",
             "open": f"It is too early to say whether {best} outlasts {second}.",
             "alike": f"{best} and {second} last equally long, to within {100 * self.margin:g} %.",
         }.get(
@@ -74,7 +74,7 @@ class GroupComparison(Decision):
         return {name: getattr(self, name) for name in names} | {"pairs": pairs}
 
     def _lines(self) -> dict[str, str]:
-        lines = {"Tested at": self.condition, "End of life": f"SOH {self.eol:g}"}
+        lines = self._test.condition_line | {"End of life": f"SOH {self.eol:g}"}
         return lines | {f"Typical life of {name}": self._test.spoken(life) for name, life in self.lives.items()}
 
     @property

@@ -64,7 +64,7 @@ class OddCells(Decision):
         return {"headline": self.headline, "cells": self._frame, "clock": self.clock, "answers": self.answers}
 
     def _lines(self) -> dict[str, str]:
-        lines, them = {"Tested at": self._test.condition}, "it" if len(self.cells) == 1 else "them"
+        lines, them = self._test.condition_line, "it" if len(self.cells) == 1 else "them"
         for side, answer in self.answers.items():
             which = f", {side} {them}" * bool(self.cells)
             lines[f"Typical life{which}"] = self._test.spoken(answer["life"])

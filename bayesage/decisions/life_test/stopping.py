@@ -6,6 +6,7 @@ across the draws then shows how well those future check-ups would predict the cl
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -55,7 +56,7 @@ class StopAdvice(Decision):
     condition: str
     cells: pd.DataFrame
     can_free: tuple[str, ...]
-    _unit: str
+    _test: LifeTest
 
     @property
     def headline(self) -> str:
@@ -65,7 +66,7 @@ class StopAdvice(Decision):
             "yes": f"You can stop: the answer is yes. {chance}.",
             "no": f"You can stop: the answer is no. {chance}.",
             "open": f"It is not settled yet. {chance}; a verdict needs {percent(CONFIDENCE)} either way.",
-            "withheld": f"No verdict can be given on whether {self.claim}; see the warnings.",
+            "withheld": f"The tests cannot support a verdict on whether {self.claim}.",
         }[self.verdict]
 
     def _facts(self) -> dict[str, Any]:
@@ -73,7 +74,7 @@ class StopAdvice(Decision):
         return {name: getattr(self, name) for name in names} | {"further": self._frame}
 
     def _lines(self) -> dict[str, str]:
-        lines = {"Tested at": self.condition, "Running cells": f"{len(self.cells):,}"}
+        lines = self._test.condition_line | {"Running cells": f"{len(self.cells):,}"}
         if self.verdict in ("open", "withheld") and len(self.cells):
             lines["Teach least"] = listed(self.cells["cell"][:3], 3)
             lines["Can be freed"] = listed(self.can_free, 12) or "none: each adds to the others"
@@ -81,7 +82,7 @@ class StopAdvice(Decision):
 
     def _lengths(self) -> list[str]:
         rows = self._frame.to_dict("records")
-        ages = [f"{amount(row['further_age'])} {self._unit}" for row in rows]
+        ages = [f"{amount(float(format(row['further_age'], '.2g')))} {self._test.unit}" for row in rows]
         return [
             age if pd.isna(row["weeks"]) else f"{row['weeks']:g} weeks ({age})"
             for row, age in zip(rows, ages, strict=True)
@@ -194,7 +195,10 @@ def advice_on(test: LifeTest, claim: Claim, per_week: float | None = None, stopp
     pace = pd.Series(0.5 / WEEKS[-1], cells.index) if weekly is None else weekly.replace(np.inf, np.nan).fillna(0.0)
     futures = _Futures.of(test, claim, running, np.outer(pace[running.index], WEEKS))
     lead = _normal_scores(claim.lead)
-    further = pd.DataFrame([_chances(claim, lead, futures.foretold(lead, step + 1)) for step in range(len(WEEKS))])
+    # A longer test holds the shorter one, so it cannot teach less. A regression on more columns may seem to.
+    foretold = [futures.foretold(lead, step + 1) for step in range(len(WEEKS))]
+    best = accumulate(foretold, lambda *both: min(both, key=lambda one: np.std(lead - one)))
+    further = pd.DataFrame([_chances(claim, lead, one) for one in best])
     further.insert(0, "further_age", WEEKS * (pace * cells[test.clock])[lambda age: age > 0].median())
     further.insert(0, "weeks", np.nan if weekly is None else WEEKS)
     teaches = (lead @ futures.readings[..., -1] / len(lead)) ** 2
@@ -207,7 +211,7 @@ def advice_on(test: LifeTest, claim: Claim, per_week: float | None = None, stopp
         condition=test.condition,
         cells=pd.DataFrame({"cell": futures.cells[order], "teaches": teaches[order]}),
         can_free=tuple(_spare_cells(futures, lead, order)),
-        _unit=test.unit,
+        _test=test,
         _frame=further,
         **test.result_fields(notes, claim.doubts),
     )

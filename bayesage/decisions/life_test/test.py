@@ -44,11 +44,13 @@ CONFIDENCE, FURTHEST = 0.95, 5.0
 _CLOCK_WORDS = {"cycles": "cycles", **UNIT_WORDS, "days": "days"}
 
 # The share of the variance of an unseen knee's onset that lies between groups. The rest lies between their cells.
-_BETWEEN_GROUPS = 0.5
+# Between the conditions of Severson et al. 2019 it is 0.01, and between those of Li et al. 2024 it is 0.13.
+_BETWEEN_GROUPS = 0.15
 
 # Lives are looked for at these multiples of the tested age.
 _AGES = np.r_[0.0, np.geomspace(0.02, 60, 95)]
 _UNMIXED_R_HAT = 1.05
+_UNSTATED = "as tested"
 
 # Each group's new cells, and its known ones, have this many streams of random numbers to themselves.
 _STREAM = 1_000_000
@@ -113,7 +115,7 @@ class LifeTest:
             names = [name for name in STRESSES[: 5 if is_cycled or not cycled.any() else 2] if name in last]
             steps = ((*STRESS_LABELS[name], row[name]) for name in names)
             words = [form.format(round(round(value / step) * step, 3)) for form, step, value in steps]
-            return ", ".join(["stored"] * bool(cycled.any() and not is_cycled) + words) or "as tested"
+            return ", ".join(["stored"] * bool(cycled.any() and not is_cycled) + words) or _UNSTATED
 
         return last.assign(condition=list(map(label, last.to_dict("records"), cycled)), cycled=cycled)
 
@@ -141,6 +143,11 @@ class LifeTest:
     @property
     def condition(self) -> str:
         return str(self.peers["condition"].iloc[0])
+
+    @property
+    def condition_line(self) -> dict[str, str]:
+        """For a summary. A table that records no stress has none."""
+        return {} if self.condition == _UNSTATED else {"Tested at": self.condition}
 
     @cached_property
     def clock(self) -> str:

@@ -91,4 +91,5 @@ class Convergence:
         return tuple(Caution(text, Concern.SAMPLER) for text in found)
 
     def __str__(self) -> str:
-        return f"R-hat {self.r_hat:.3f}, effective sample size {self._fewest[0]:.0f}, {self.divergences} divergences"
+        lost = f"{self.divergences} divergence{'s' * (self.divergences != 1)}"
+        return f"R-hat {self.r_hat:.3f}, effective sample size {self._fewest[0]:.0f}, {lost}"

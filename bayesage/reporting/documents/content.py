@@ -116,8 +116,18 @@ def _of_storage(result: StorageGuarantee) -> tuple[str, str, dict[str, str], dic
     return "Storage guarantee", headline, stated, {"Energy by year": energy} | (remedies if steps else {})
 
 
+def parts_of(result: Warranty | StorageGuarantee) -> tuple[str, str, dict[str, str], dict[str, pd.DataFrame]]:
+    """The title, the headline, the terms in words, and the decision's own tables."""
+    return _of_warranty(result) if isinstance(result, Warranty) else _of_storage(result)
+
+
+def soh_tables(result: Warranty | StorageGuarantee) -> dict[str, pd.DataFrame]:
+    case, supplier = result._case, result._terms.supplier_soh
+    return {name: _soh_table(soh, supplier) for name, soh in case.soh(case.sampler.quiet()).items()}
+
+
 def content_of(result: Warranty | StorageGuarantee) -> Content:
-    title, headline, stated, tables = _of_warranty(result) if isinstance(result, Warranty) else _of_storage(result)
+    title, headline, stated, tables = parts_of(result)
     case, terms = result._case, result._terms
     stated |= {"Pack": str(terms.pack) if terms.pack != Pack() else "not given, so no weak cell limits a string"}
     stated |= {"Confidence": chance(terms.confidence), "Discount rate": f"{chance(terms.discount_rate)} a year"}
@@ -128,7 +138,7 @@ def content_of(result: Warranty | StorageGuarantee) -> Content:
         answer=result._lines(),
         terms={"File": terms.where} | stated,
         assumptions=assumptions(case.sampler),
-        soh={name: _soh_table(soh, terms.supplier_soh) for name, soh in case.soh(case.sampler.quiet()).items()},
+        soh=soh_tables(result),
         tables=tables | _stated(case.sampler.model),
         figure=case.label,
         own_figure=own,

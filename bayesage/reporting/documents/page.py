@@ -1,5 +1,6 @@
 """A document as one HTML page that needs no other file."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -32,6 +33,12 @@ def _table(frame: pd.DataFrame, lowest_soh: float, lowest_kwh: float) -> Table:
     return Table(list(frame), [[text(*cell) for cell in row.items()] for row in frame.to_dict("records")])
 
 
+def tables_of(result: Any, frames: Mapping[str, pd.DataFrame]) -> dict[str, Table]:
+    """As text, in which a figure below all the evidence reads "below 0.5"."""
+    lowest = lowest_known_soh(result._case.sampler.ensemble.scope), getattr(result, "_lowest_kwh", 0.0)
+    return {title: _table(frame, *lowest) for title, frame in frames.items()}
+
+
 def page_of(content: Content) -> str:
     result, sampler = content.result, content.result._case.sampler
     lowest, uses = lowest_known_soh(sampler.ensemble.scope), list(content.soh.items())[:_MOST_USES]
@@ -54,7 +61,7 @@ def page_of(content: Content) -> str:
         assumptions=table(content.assumptions),
         uses=[(name, table(frame), drawn(frame)) for name, frame in uses],
         more_uses=len(content.soh) - len(uses),
-        tables={title: table(frame) for title, frame in content.tables.items()},
+        tables=tables_of(result, content.tables),
         bars=len(content.sensitivity) and picture(bars, (4.8, 1.2 + 0.4 * len(content.sensitivity))),
         sensitivity=table(content.sensitivity.rename(columns=headers)),
         own_figure=amount(content.own_figure),

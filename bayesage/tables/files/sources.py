@@ -20,7 +20,7 @@ from bayesage.tables.options import Source
 from bayesage.tables.reading import Reading, count, names
 
 # Maccor numbers its exports by channel: .001, .002, ...
-_TABLE_SUFFIX = re.compile(r"\.(?:csv|tsv|tab|txt|dat|mpt|xls[xm]?|parquet|pq|bdf|epw|ndax?|res|\d{3})", re.IGNORECASE)
+TABLE_SUFFIX = re.compile(r"\.(?:csv|tsv|tab|txt|dat|mpt|xls[xm]?|parquet|pq|bdf|epw|ndax?|res|\d{3})", re.IGNORECASE)
 _NOT_TABLES = {
     b"\x1f\x8b": "a gzip archive; unpack it first",
     b"%PDF": "a PDF; give the table as CSV or Excel",
@@ -62,7 +62,7 @@ def _in_folder(folder: Path, reading: Reading) -> list[Path]:
         twin = summary != path.name and summary in present
         # A cycler's own file may lie beside its export.
         twin |= path.suffix.lower() in (".res", ".nda", ".ndax") and path.stem in exported
-        return path.is_file() and bool(_TABLE_SUFFIX.fullmatch(path.suffix)) and not about and not twin
+        return path.is_file() and bool(TABLE_SUFFIX.fullmatch(path.suffix)) and not about and not twin
 
     tables = [path for path in entries if is_table(path)]
     if others := sorted(present - {path.name for path in tables}):

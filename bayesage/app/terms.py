@@ -1,0 +1,74 @@
+"""What the screens of a warranty and of a grid battery share: a form that stands for a terms file."""
+
+import tomllib
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import tomli_w
+
+from bayesage.app.forms import Button, Field, FieldError, Form, Section, Values
+from bayesage.app.screen import model_download
+from bayesage.app.uploads import check_confined
+from bayesage.app.workspace import Action, Workspace
+from bayesage.files import write_text
+
+Terms = dict[str, Any]
+
+# A quarter of the command's default, so that a moved control is answered in a few seconds.
+DRAWS = 1000
+
+SUPPLIER = Section(
+    "The supplier's curve",
+    [Field("supplier_soh", "SOH at the end of each year", "%", kind="column", hint="Paste a column of a spreadsheet.")],
+    folded=True,
+)
+FURTHER = Section(
+    "Further terms, and saved terms",
+    [Field("further", "Further terms", "TOML", kind="lines", hint="These win over the form. Example: knee = 0.75")],
+    [Button("open", "Open a terms file", files=True)],
+    folded=True,
+)
+
+
+def with_further(terms: Terms, values: Values) -> Terms:
+    try:
+        further = tomllib.loads(values.get("further", ""))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise FieldError(f"The further terms are not valid TOML: {error}.", "further") from None
+    return {key: value for key, value in terms.items() if key != "further"} | further
+
+
+def saved(terms: Terms, file: str) -> str:
+    write_text(tomli_w.dumps(terms), file)
+    check_confined(file)
+    return file
+
+
+def form_of(terms: Terms, values: Values, fields: Sequence[Field], terms_of: Callable[[Values], Terms]) -> Form:
+    """The form with those ``values``. Whatever of the ``terms`` it would not give back goes under further terms."""
+    form: Form = {}
+    for one in fields:
+        try:
+            form[one.name] = one.written(values.get(one.name))
+        except (TypeError, ValueError, OverflowError):
+            form[one.name] = []
+    shown = terms_of({one.name: one.value(form) for one in fields if form[one.name]})
+    return form | {"further": [tomli_w.dumps({key: value for key, value in terms.items() if shown.get(key) != value})]}
+
+
+def command_of(work: Workspace, command: str, file: str) -> list[str]:
+    return [command, work.chosen.name, file, "--draws", str(DRAWS)]
+
+
+def downloads(work: Workspace) -> list[Button]:
+    documents = [Button("html", "Document to sign (HTML)", primary=True), Button("xlsx", "Workbook")]
+    return [*documents, Button("terms", "Terms file"), *model_download(work)]
+
+
+def actions(command: str, save: Callable[[Workspace], str]) -> Mapping[str, Action]:
+    def document(kind: str) -> Action:
+        return lambda work: work.make_file(
+            "Writing the document", [*command_of(work, command, save(work)), f"--{kind}"], f"{command}.{kind}"
+        )
+
+    return {"html": document("html"), "xlsx": document("xlsx"), "terms": lambda work: f"files/{save(work)}"}

@@ -1,0 +1,39 @@
+"""The verdict on one forecast, from the report's checks that take no further fit."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import pandas as pd
+
+from bayesage.forecast.model import Model
+from bayesage.forecast.result import Forecast
+from bayesage.inference.fit import Fit
+from bayesage.inference.replicates import replicates
+from bayesage.reporting import parameters
+from bayesage.reporting.answer import TRUST
+from bayesage.reporting.data_checks import evidence_checks, fit_checks, width_check
+from bayesage.reporting.sampler_checks import sampler_checks
+from bayesage.reporting.verdicts import Check, Verdict, worst
+
+
+class Trust(NamedTuple):
+    verdict: Verdict
+    words: str
+    reasons: list[str]
+
+
+@lru_cache(1)
+def _whatever_the_use(fit: Fit) -> tuple[pd.DataFrame, list[Check]]:
+    return replicates(fit, fit.data).rows, sampler_checks(fit, parameters.mixing(fit))
+
+
+def trust_in(model: Model, forecast: Forecast) -> Trust:
+    """A card has no check-ups, so it is judged by its band and its warnings alone."""
+    if isinstance(model, Fit):
+        rows, of_sampler = _whatever_the_use(model)
+        checks = [*of_sampler, *evidence_checks(model, forecast), *fit_checks(model, rows, forecast, None)]
+    else:
+        checks = [width_check(model, forecast)]
+    verdict = "caution" if forecast.warnings and worst(checks) == "pass" else worst(checks)
+    reasons = [check.gist for level in ("fail", "caution") for check in checks if check.verdict == level]
+    return Trust(verdict, TRUST[verdict], list(dict.fromkeys(reasons)))
