@@ -144,7 +144,6 @@ def _built(kind: Any, arrays: Mapping[str, np.ndarray], prefix: str = "", **give
 def _error(arrays: Mapping[str, np.ndarray], prefix: str, factors: int, draws: int, where: str) -> LawError:
     """An error that came from a lender has none of the further factors."""
     own = {name.removeprefix(prefix): values for name, values in arrays.items() if name.startswith(prefix)}
-    own.setdefault("shorter", np.ones(len(own["conditions"])))  # TEMP
     fault = fault_of(own, ERROR_AXES, factors * bool(np.size(own.get("time_scale_feature_slopes", ()))), draws)
     if fault or own["term"] not in range(len(TERMS)):
         raise damaged(where, prefix + (fault or "term is not known"))

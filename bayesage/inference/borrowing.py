@@ -21,6 +21,9 @@ _DRAWS = 400
 # How far a typical electric car goes on one full cycle.
 KM_PER_EFC = 350.0
 
+# What cars that record no stress are taken to have met, as for the card ev-pack. A laboratory's typical test is not it.
+_TYPICAL_CAR = {"temperature_c": 15.0, "soc_mean": 0.6, "dod": 0.5}
+
 # The parameters and coefficients of the general laws that the loss is in proportion to.
 _SIZES = ("reference_loss", "storage_loss", "cycling_loss", "break_in")
 
@@ -89,6 +92,10 @@ def widened(lent: Scope, own: Scope, remarks: Remarks) -> Scope:
         both = (*own.ranges[name], *ranges.get(name, ()))
         ranges[name] = (min(both), max(both))
     modelled = tuple(name for name in ranges if name in lent.modelled or name in own.modelled)
+    of_cars = {name: at for name, at in _TYPICAL_CAR.items() if name in lent.modelled and name not in own.ranges}
+    of_cars = of_cars if own.cycle_unit == "odometer_km" and lent.km_per_efc is None else {}
+    if said := ", ".join(f"{name} = {at:g}" for name, at in of_cars.items()):
+        remarks.notes.append(f"The table counts distance, so its units are taken as typical cars: {said}.")
     seen = {"storage": own.sees_storage, "cycling": own.sees_cycling}
     alike = own.sees_storage and (own.cycle_unit == lent.cycle_unit or not own.sees_cycling)
 
@@ -98,7 +105,7 @@ def widened(lent: Scope, own: Scope, remarks: Remarks) -> Scope:
     return replace(
         lent,
         ranges=ranges,
-        reference={**lent.reference, **{name: own.reference[name] for name in felt}},
+        reference={**lent.reference, **of_cars, **{name: own.reference[name] for name in felt}},
         modelled=modelled,
         assumed=tuple(name for name in lent.assumed if name not in modelled),
         max_days=longest("storage", lent.max_days, own.max_days * lent.sees_storage),

@@ -17,6 +17,7 @@ from bayesage.model.effects import LawError, of_draws, without_factors
 from bayesage.model.mean import Term, term_loss
 from bayesage.model.parameters import CELL_PRIORS, KNEE, KNEE_SLOPES, error_names
 from bayesage.model.specification import Specification
+from bayesage.prepare.scope import AGEING
 from bayesage.priors.given import standardised, unconstrained, with_moments
 from bayesage.priors.joint import JointPrior
 from bayesage.priors.learnt import in_units
@@ -43,6 +44,15 @@ class Lender:
     ensemble: Ensemble
     parameters: Mapping[str, np.ndarray]
     scales: Scales
+
+    @property
+    def _generic(self) -> bool:
+        """A generic card spans all makes already, so it is not widened for another batch."""
+        return self.ensemble.scope.unseen == AGEING
+
+    @property
+    def _widens(self) -> float:
+        return 1.0 if self._generic else _WIDENS
 
     def calendar_loss(self, scales: Scales) -> float:
         """What the lender expects of a typical test under those scales."""
@@ -84,9 +94,9 @@ class Lender:
 
     def _width(self, name: str, own: Prior) -> float:
         """In standard deviations of the starting prior."""
+        fitted = self._widens * standardised(own, self.parameters[name]).std()
         differs = _DIFFERS.get(name, 0.0) / unconstrained(own)[1] if isinstance(own, LogNormal) else 0.0
-        fitted = _WIDENS * standardised(own, self.parameters[name]).std()
-        return float(np.hypot(fitted, max(differs, _LEAST_WIDTH)))
+        return float(np.hypot(fitted, max(differs * (not self._generic), _LEAST_WIDTH)))
 
     def _marginal(self, name: str, own: Prior) -> Prior:
         return with_moments(own, float(standardised(own, self.parameters[name]).mean()), self._width(name, own))
@@ -114,11 +124,11 @@ class Lender:
         z = np.array([standardised(own[name], self.parameters[name]) for name in names]).reshape(len(names), count)
         widths = np.array([self._width(name, own[name]) for name in names])[:, None]
         z = (z - z.mean(axis=1, keepdims=True)) / widths
-        correlation = _WIDENS**2 * z @ z.T / count
+        correlation = self._widens**2 * z @ z.T / count
         # What is left of each variance is how batches differ, of which the lender's error knows nothing.
         batch_sd = np.sqrt(1 - np.diag(correlation))
         np.fill_diagonal(correlation, 1.0)
-        regression = np.linalg.solve(correlation, _WIDENS**2 * z / count)
+        regression = np.linalg.solve(correlation, self._widens**2 * z / count)
 
         def errors_for(values: np.ndarray, random: np.random.Generator) -> list[LawError]:
             """Each takes one of the lender's draws, and moves it by its regression on the parameters."""

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
+from scipy.stats.qmc import LatinHypercube
 
 from bayesage.forecast.base import Origin
 from bayesage.forecast.model import Model
@@ -82,7 +84,8 @@ def _specification(learnt: LearntPriors) -> Specification:
 def generic_card(learnt: LearntPriors, *, cell: str, caveats: tuple[str, ...]) -> Card:
     specification, random = _specification(learnt), np.random.default_rng(0)
     names = [*SIZES, *specification.free]
-    z = random.standard_normal((_DRAWS, len(names))) @ np.linalg.cholesky(_correlation(learnt, names)).T
+    # With so few draws, only a stratified sample gives each tail its true weight.
+    z = ndtri(LatinHypercube(len(names), seed=0).random(_DRAWS)) @ np.linalg.cholesky(_correlation(learnt, names)).T
     # The makes' scatter in the coefficients is wide enough to cover real cells. Log-normal variances on top of it would
     # give some draws errors many times those of any study, so the variances are those of a typical make.
     z[0], z[:, list(map(is_variance, names))] = 0.0, 0.0
