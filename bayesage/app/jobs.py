@@ -56,7 +56,7 @@ class Job:
         if not self.running:
             return self._outcome or {"error": f"{self.title} failed. The terminal that runs the page has the details."}
         stage = self._said[-1].removeprefix("progress: ").rpartition(", after")[0]
-        return {"running": f"{self.title}{': ' * bool(stage)}{stage} ({monotonic() - self._started:.0f} s so far)"}
+        return {"running": f"{self.title}: {stage or 'working'} ({monotonic() - self._started:.0f} s so far)"}
 
     def cancel(self) -> None:
         self._cancelled = True

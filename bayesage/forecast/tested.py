@@ -16,7 +16,7 @@ from bayesage.usage.use import flag
 # A value this close to the tested range is the same condition.
 _SLACK = {"temperature_c": 0.5, "soc_mean": 0.01, "dod": 0.01, "c_charge": 0.01, "c_discharge": 0.01}
 _WORTH_A_WARNING = 0.005
-_TEST_THERE = "Plan on the band, or add tests at that stress."
+_TEST_THERE = "Plan on the band, or add evidence from that stress."
 _TEST_LONGER = "Plan on the band, and update the model as the cells get older."
 
 

@@ -66,7 +66,7 @@ def _corrections(work: Workspace) -> list[Section]:
     ]
     return [
         Section("Fit", fit, [Button("fit", "Fit these check-ups", primary=True)]),
-        Section("Correct a column or a unit (--column, --unit)", columns, folded=True),
+        Section("Correct a column or a unit", columns, folded=True),
         Section("Correct the sheet or the format", of_file, folded=True),
     ]
 

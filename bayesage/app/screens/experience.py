@@ -24,6 +24,7 @@ def _form(work: Workspace) -> list[Section]:
     count = [
         Field("count.units_below", "Fell below the floor", "units"),
         Field("count.soh", "The floor, SOH", "%", 0.7),
+        Field("count.any_cause", "The count includes faults other than fade", kind="check"),
     ]
     buttons = [Button("update", "Update the model", primary=True)]
     return [

@@ -25,6 +25,7 @@ _STRESSES = {
     "c_charge": ("Charge rate", "C", (0.05, 4, 0.05)),
     "c_discharge": ("Discharge rate", "C", (0.05, 4, 0.05)),
 }
+_SERVICE_YEARS = 10
 _SET_BY_PROFILE = ("soc_mean", "dod", "c_charge", "c_discharge", *DUTY_OF.values())
 
 
@@ -37,7 +38,8 @@ def _duty(scope: Scope) -> Field:
     if scope.cycle_unit == "throughput_ah":
         return Field("ah_per_day", "Charge plus discharge", "Ah a day", per_day and round(per_day, 1))
     usual = 0 if scope.kind == "stored" else round(min(per_day or 1, 1), 2)
-    return Field("efc_per_day", "Duty", "full cycles a day", usual, slider=(0, 4, 0.05))
+    # Check-ups with no dates are first forecast as they were tested, with no calendar ageing added.
+    return Field("efc_per_day", "Duty", "full cycles a day", usual if scope.sees_storage else None, slider=(0, 4, 0.05))
 
 
 def _factor(name: str, known: tuple) -> Field:
@@ -56,7 +58,12 @@ def _form(work: Workspace) -> list[Section]:
     use.insert(1, choice("climate", "Or a climate", CLIMATES, "none: the temperature above"))
     use = [one for one in (*use, _duty(scope)) if not (work.profile and one.name in _SET_BY_PROFILE)]
     use += [_factor(name, known) for name, known in scope.factors.items()]
-    horizon = [Field("eol", "End of life at an SOH of", "%", 0.8, needed=True), Field("years", "Horizon", "years")]
+    # Units in service may take decades to reach the end of life, so the page starts with a shorter horizon.
+    years = _SERVICE_YEARS if ensemble_of(work.chosen.model).service else None
+    horizon = [
+        Field("eol", "End of life at an SOH of", "%", 0.8, needed=True),
+        Field("years", "Horizon", "years", years),
+    ]
     size = [
         Field("nominal_ah", "Capacity, for a profile of current", "Ah"),
         Field("nominal_wh", "Energy, for a profile of power", "Wh"),
@@ -73,7 +80,7 @@ def _options(work: Workspace, values: Values) -> Values:
     options = {name: value for name, value in values.items() if not name.startswith("factor.")}
     if "climate" in options:
         options.pop("temperature_c", None)
-    if not any(options.get(duty) for duty in DUTY_OF.values()) and not work.profile:
+    if any(options.get(duty) == 0 for duty in DUTY_OF.values()):
         options = {name: value for name, value in options.items() if name not in ("dod", "c_charge", "c_discharge")}
     return options | ({"profile": work.profile} if work.profile else {})
 

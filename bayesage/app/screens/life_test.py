@@ -75,13 +75,16 @@ def _answer(work: Workspace, values: Values) -> Answer:
     ]
     parts = [
         Part(
-            title, result.headline, facts=result._lines(), table=table(list(shown := result._table()), shown.to_numpy())
+            title,
+            result.headline * (result is not results[0]),
+            facts=result._lines(),
+            table=table(list(shown := result._table()), shown.to_numpy()),
         )
         for (title, _, _), result in zip(questions, results, strict=True)
     ]
     commands = [[name, chosen.name, *flags(asked)] for _, name, asked in questions]
     return Answer(
-        results[0].headline.partition(". ")[0].rstrip(".") + "." if results else "What is this test to decide?",
+        results[0].headline if results else "What is this test to decide?",
         "" if results else "Enter a required life. To compare groups, name their column under Data and fit again.",
         parts=[*parts, _odd_cells(work)],
         warnings=[warning for result in results for warning in result.warnings],

@@ -14,7 +14,7 @@ from bayesage.reporting.documents.content import parts_of, soh_tables
 from bayesage.reporting.documents.page import tables_of
 
 _FILE = "storage.toml"
-_GUARANTEE = [round(94000 - 1500 * year, -2) for year in range(20)]
+_GUARANTEE = [88000 - 1500 * year for year in range(20)]
 _SECTIONS = (
     Section(
         "The plant",
@@ -39,7 +39,7 @@ _SECTIONS = (
             Field("use.temperature_c", "Cell temperature", "°C", 25, slider=(10, 45, 1)),
             Field("use.efc_per_day", "Duty", "full cycles a day", 1, slider=(0, 3, 0.05)),
             Field("use.soc_mean", "Mean SOC", "%", 0.5),
-            Field("use.dod", "Depth of discharge", "%", 0.9),
+            Field("use.dod", "Depth of discharge", "%", 1),
             Field("use.c_charge", "Charge rate", "C", 0.5),
             Field("use.c_discharge", "Discharge rate", "C", 0.5),
         ],

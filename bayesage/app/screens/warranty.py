@@ -9,7 +9,7 @@ from bayesage.app.screen import Answer, Part, Screen
 from bayesage.app.uploads import CLIMATES, terms_among
 from bayesage.app.workspace import Workspace
 from bayesage.forecast.blind_spots import mark
-from bayesage.plots.style import RED
+from bayesage.plots.style import INK, RED
 from bayesage.reporting.documents.content import parts_of, soh_tables
 from bayesage.reporting.documents.page import tables_of
 
@@ -86,7 +86,8 @@ def _answer(work: Workspace, values: Values) -> Answer:
     frame, (_, headline, _, tables) = result.to_frame(), parts_of(result)
     year, cost = frame["year"], [frame[f"cost_so_far_{q}"] for q in ("q05", "q50", "q95")]
     reserve = charts.line(year, [result.reserve] * len(year), "Reserve", RED, "dash", 1)
-    drawn = charts.chart([*charts.band(year, *cost, "Cost so far"), reserve], "Year", "Cost of claims", digits=0)
+    mean = charts.line(year, frame["cost_so_far_mean"], "Mean", INK, "dot")
+    drawn = charts.chart([*charts.band(year, *cost, "Cost so far"), mean, reserve], "Year", "Cost of claims", digits=0)
     if "supplier_soh" in values:
         tables |= {f"SOH against the supplier's curve: {name}": soh for name, soh in soh_tables(result).items()}
     return Answer(

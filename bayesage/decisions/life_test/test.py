@@ -44,8 +44,8 @@ CONFIDENCE, FURTHEST = 0.95, 5.0
 _CLOCK_WORDS = {"cycles": "cycles", **UNIT_WORDS, "days": "days"}
 
 # The share of the variance of an unseen knee's onset that lies between groups. The rest lies between their cells.
-# Between the conditions of Severson et al. 2019 it is 0.01, and between those of Li et al. 2024 it is 0.13.
-_BETWEEN_GROUPS = 0.15
+# It is pooled from the conditions of Severson et al. 2019 (0.01, in 120 cells) and of Li et al. 2024 (0.13, in 229).
+_BETWEEN_GROUPS = 0.09
 
 # Lives are looked for at these multiples of the tested age.
 _AGES = np.r_[0.0, np.geomspace(0.02, 60, 95)]
