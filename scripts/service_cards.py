@@ -105,6 +105,17 @@ def product_spread(ratios: pd.DataFrame) -> float:
     return round(float(np.sqrt(in_field * in_lab)), 2)
 
 
+def sold_as(recipe: dict, step: Step) -> bayesage.Model:
+    """The generic card, narrowed to the cells that such a product is made of: those that meet its usual promises."""
+    model = bayesage.load(recipe["base"])
+    if "life" in recipe:
+        model = bayesage.calibrate([recipe["life"]], prior_from=model)
+    if "guarantee" in recipe:
+        stated = Fields(recipe["use"] | recipe["guarantee"] | {"guaranteed": True, "any_cause": True}, recipe["cell"])
+        model = service_card(model, read_experiences(stated, {1: stated}, Path()), cell="", source="-", step=step)
+    return model
+
+
 def build(data: Path, without: tuple[str, ...] = (), names: tuple[str, ...] = tuple(RECIPES)) -> tuple[Step, dict]:
     stated = {name: experience_of(data, recipe, without) for name, recipe in RECIPES.items()}
     by_card = (ratios := log_ratios(stated)).mean()
@@ -114,9 +125,9 @@ def build(data: Path, without: tuple[str, ...] = (), names: tuple[str, ...] = tu
         recipe = RECIPES[name]
         experiences = Experiences(stated[name].each, product_spread(ratios), recipe["reading_error"])
         credits = "; ".join([*recipe.get("readings", {}).values(), *recipe.get("published", ())])
-        source = f"The generic card {recipe['base']}, updated by {credits}."
+        source = f"The generic card {recipe['base']}{recipe.get('promise', '')}, updated by {credits}."
         options = {"cell": recipe["cell"], "source": source, "caveats": recipe["caveats"], "step": step}
-        cards[name] = service_card(bayesage.load(recipe["base"]), experiences, **options)
+        cards[name] = service_card(sold_as(recipe, step), experiences, **options)
     return step, cards
 
 

@@ -1,5 +1,6 @@
 import gc
 import os
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +12,11 @@ from bayesage.cli import main
 gc.set_threshold(100_000)
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("PYTENSOR_FLAGS", "cxx=")
+
+OFFLINE = (
+    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"),
+    *("--disable-component-update", "--disable-sync"),
+)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -79,3 +85,18 @@ def cluster():
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     ) as started:
         yield started
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("there is no chromium on PATH; install it to test the page in a browser")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=path, args=list(OFFLINE))
+
+
+@pytest.fixture(scope="session")
+def markup():
+    """Text that a page or a plot could mistake for its own."""
+    return '<img src=x onerror="document.title=1"> $\\bad{$ {{ 7*7 }} 電池' + "W" * 60

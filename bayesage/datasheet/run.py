@@ -26,7 +26,7 @@ def _starting_model(chemistry: str | None, prior_from: Model | str | PathLike[st
 
 
 def calibrate(
-    statements: Stated = (),
+    statements: Stated,
     *,
     chemistry: str | None = None,
     prior_from: Model | str | PathLike[str] | None = None,

@@ -123,7 +123,8 @@ def _experience(fields: Fields, folder: Path) -> Experience:
         return replace(found, words=f"{100 * share:g} % of units were below SOH {soh:g} {when}", below=share * units)
     if not fields.switch("guaranteed"):
         fields.refuse("guaranteed", "true, or left out")
-    words = f"SOH {soh:g} is guaranteed {when}, which {100 * _GUARANTEE_MISSED:g} % of units are taken to miss"
+    missing = f"{'at most ' * found.any_cause}{100 * _GUARANTEE_MISSED:g} % of units"
+    words = f"SOH {soh:g} is guaranteed {when}, which {missing} are taken to miss"
     return replace(found, words=words, below=_GUARANTEE_MISSED * units)
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import bayesage
 from bayesage.bundled import DATA
 from bayesage.datasheet.ridge import Ridge
-from bayesage.datasheet.statements import read_statements
+from bayesage.datasheet.statements import opened, read_statements
 
 pytestmark = pytest.mark.usefixtures("in_64_bits")
 
@@ -76,7 +76,12 @@ def test_a_curve_from_a_data_sheet_needs_a_free_exponent():
     curve = [{"cycles": 100, "soh": 0.9}, {"cycles": 400, "soh": 0.8}]
     card = bayesage.calibrate({"law": "calendar-cycling", "statement": curve})
     assert card.coefficients["cycle_exponent"] == pytest.approx(0.5, abs=0.02)
-    assert any("never saw storage" in warning for warning in card.forecast(efc_per_day=1).warnings)
+    assert any("cannot see calendar ageing" in warning for warning in card.forecast(efc_per_day=1).warnings)
+
+
+def lives_in(statements):
+    top = opened(statements)
+    return read_statements(top, dict(enumerate(top.tables("statement"), 1)))
 
 
 @pytest.mark.parametrize(
@@ -96,7 +101,7 @@ def test_a_curve_from_a_data_sheet_needs_a_free_exponent():
 )
 def test_a_bad_statement_is_named(statement, message):
     with pytest.raises(bayesage.InputError, match=f"statement 2: .*{message}"):
-        read_statements([FULL, statement])
+        lives_in([FULL, statement])
 
 
 anything = st.floats() | st.floats(0, 1) | st.integers() | st.text(max_size=2) | st.booleans() | st.lists(st.none())
@@ -106,7 +111,7 @@ keys = st.sampled_from(["years", "days", "cycles", "efc", "soh", "tolerance", "s
 @given(st.sampled_from([FULL, {"cycles": 500}]), st.dictionaries(keys, anything, max_size=2))
 def test_any_statement_is_refused_or_has_a_life(base, change):
     try:
-        (statement,) = read_statements([base | change]).each
+        (statement,) = lives_in([base | change]).each
     except bayesage.InputError as error:
         assert "statement 1" in str(error)
     else:

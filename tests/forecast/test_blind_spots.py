@@ -21,7 +21,7 @@ def loss(name, **use):
     ("name", "ageing", "treatment", "words"),
     [
         ("lg-m50", "cycling", "prior", "[cycling from the prior]"),
-        ("samsung-50e", "storage", "prior", "[storage from the prior]"),
+        ("samsung-50e", "storage", "prior", "[calendar ageing from the prior]"),
         ("nmc", "both", "prior", "[generic"),
         ("hahn-calendar", "cycling", "missing", "[incomplete: no cycling loss]"),
     ],

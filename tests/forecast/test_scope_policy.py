@@ -81,7 +81,7 @@ def test_the_share_outside_the_tested_range():
 
 def test_a_model_with_one_clock_says_what_it_cannot_see():
     assert "cannot see the wear" in said(toy(max_cycling=0), profile=CYCLES)[1]
-    assert "cannot see storage" in said(toy(max_days=0), profile=CYCLES)[1]
+    assert "cannot see calendar ageing" in said(toy(max_days=0), profile=CYCLES)[1]
     last = central(toy(max_cycling=0), efc_per_day=2)
     assert (last.loss_cycling, last.efc) == approx((0, 7305))
 

@@ -71,3 +71,8 @@ def test_own_law(example):
 def test_own_pymc_model(example):
     low, high = example("own_pymc_model")[0]["ratio"]
     assert 1.35 < low < high < 1.65
+
+
+def test_weekly_updates(example):
+    out = example("weekly_updates")[1]
+    assert out.count("What changed?") == 2 and "Is B better? B outlasts A" in out and "simulated-A4 (fast fade)" in out

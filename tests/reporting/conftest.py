@@ -13,12 +13,6 @@ def demo(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def markup():
-    """Text that a page or a plot could mistake for its own."""
-    return '<img src=x onerror="document.title=1"> $\\bad{$ {{ 7*7 }} 電池' + "W" * 60
-
-
-@pytest.fixture(scope="session")
 def marked_up(markup, tmp_path_factory):
     """A quick fit with no days, whose names are all markup, whose second batch fades twice as fast, and one spike."""
     plan = [{"efc": 1000, "temperature_c": heat} for heat in (25, 30)]

@@ -1,5 +1,4 @@
 import inspect
-import shutil
 from types import SimpleNamespace
 
 import pytest
@@ -9,24 +8,10 @@ import bayesage
 from bayesage.plots.fitted import panels
 from bayesage.reporting import figures
 
-OFFLINE = (
-    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"),
-    *("--disable-component-update", "--disable-sync"),
-)
-
 # Elements that reach past the window, or whose text spills out of them.
 CUT_OFF = """[...document.querySelectorAll("main *")].filter(e =>
     e.getBoundingClientRect().right > innerWidth + 1 || (e.clientWidth && e.scrollWidth > e.clientWidth + 1)
 ).map(e => e.tagName + " " + e.textContent.slice(0, 40))"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    playwright = pytest.importorskip("playwright.sync_api")
-    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("there is no chromium on PATH; install it to test the page in a browser")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=path, args=list(OFFLINE))
 
 
 @pytest.mark.slow

@@ -244,3 +244,11 @@ def test_chunks_hold_whole_cells_in_any_order_of_rows(tmp_path, monkeypatch, she
     assert max(part["cell"].nunique() for part in parts) == 7
     assert sum(part["cell"].nunique() for part in parts) == 60
     pd.testing.assert_frame_equal(pd.concat(parts, ignore_index=True), read_checkups(tmp_path / "f.csv").frame)
+
+
+@pytest.mark.parametrize(
+    ("header", "keep"), [("formation_temperature", ()), ("drying_temperature", ["drying_temperature"])]
+)
+def test_a_temperature_of_manufacture_is_not_that_of_the_test(header, keep):
+    table = pd.DataFrame({"cycles": [0, 100], "soh": [1, 0.95], header: 45})
+    assert "temperature_c" not in bayesage.read_checkups(table, bayesage.ReadOptions(keep=keep)).frame

@@ -16,7 +16,7 @@ from bayesage.usage import phases_of
         ({"c_discharge": -1}, "no sign"),
         ({"temprature_c": 25}, "did you mean 'temperature_c'"),
         ({"efc_per_day": 1, "km_per_year": 9000}, "only one"),
-        ({"dod": 0, "efc_per_day": 1}, "storage"),
+        ({"dod": 0, "efc_per_day": 1}, "no cycling"),
         ({"profile": "a.csv", "dod": 0.5}, "cannot go with a profile"),
         ({"climate": "a.csv", "temperature_c": 20}, "give one"),
         ({"initial_soc": 0.5}, "describes a profile"),

@@ -3,7 +3,9 @@
 import bisect
 import math
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
@@ -14,11 +16,15 @@ from bayesage.decisions.warranty.reserve import Fleets, simulate_fleets, tail
 from bayesage.decisions.warranty.tally import Batches, Tally
 from bayesage.decisions.warranty.terms import Terms
 from bayesage.errors import InputError
+from bayesage.runtime import cores
 
 # Counts of simulated SOH values, which set both time and memory.
 _FIRST_PASS, _ALL_PASSES = 16_000_000, 24_000_000
 _POOL, _LEAST_POOL, _LEAST_DRAWS, _MOST_BATCHES = 64, 4, 500, 16
 LONGEST_TERM_YEARS = 50
+
+# Each thread holds a batch of cells in memory.
+_MOST_THREADS = 3
 
 Batch = Sequence[Iterable[list[np.ndarray]]]
 
@@ -64,8 +70,10 @@ class Simulation:
         return [group.sample(self.sampler, self.pool, (number, index)) for index, group in enumerate(self.groups)]
 
     def add(self, batches: Batches, batch: Batch) -> None:
-        random = self.sampler.random(3, len(batches.worth))
-        batches.add([claims_of(g, batches.terms, nodes, random) for g, nodes in zip(self.groups, batch, strict=True)])
+        """The groups are simulated side by side, each with its own random numbers."""
+        randoms = [self.sampler.random(3, len(batches.worth), index) for index in range(len(self.groups))]
+        with ThreadPoolExecutor(min(cores(), _MOST_THREADS)) as pool:
+            batches.add(list(pool.map(claims_of, self.groups, repeat(batches.terms), batch, randoms)))
 
     def tally(self, terms: Terms) -> Tally:
         """Batches are added until their noise no longer matters, or the work allowed is done."""

@@ -108,10 +108,10 @@ class Ensemble:
 
     def shared(self, seed: int) -> Shared:
         assert self.effects
-        if seed not in self._drawn:
+        if (drawn := self._drawn.get(seed)) is None:
             self._drawn.clear()
-            self._drawn[seed] = draw_shared(self.effects, len(self), seed, self.quiet, self.group)
-        return self._drawn[seed]
+            drawn = self._drawn[seed] = draw_shared(self.effects, len(self), seed, self.quiet, self.group)
+        return drawn
 
     def pace(self, axes: np.ndarray) -> np.ndarray | None:
         """``[draw, unit, 1]``: how much faster than the law each unit's further factors make it age."""

@@ -310,7 +310,8 @@ def _recognised(table: Table, kind: Kind, reading: Reading) -> None:
             _offer(table, position, match, kind)
         elif header and not match and position not in taken:
             free.append(position)
-    # Headers with further words, such as "C/20 capacity", are a last resort.
+    # Headers with further words, such as "C/20 capacity", are a last resort. One that is named as a factor is not it.
+    free = [position for position in free if position not in map(table.find, reading.options.keep)]
     wanted = [*kind.lacks(table.columns), *[("temperature_c",)] * ("temperature_c" not in table.columns)]
     for group in wanted:
         group = tuple(name for name in group if name in kind.names and name not in ignored and name != "date")
