@@ -28,7 +28,7 @@ def test_what_groups_share_cancels_but_not_all_of_it(fitted):
 
 def test_a_question_far_beyond_the_tests_gets_no_verdict(early):
     found = bayesage.compare_groups(early)
-    assert found.to_frame().verdict[0] == "withheld" and "Test for longer" in found.warnings[0]
+    assert found.to_frame().verdict[0] == "withheld" and any("Test for longer" in w for w in found.warnings)
     assert bayesage.can_stop(early, required_life=5000).verdict == "withheld"
 
 

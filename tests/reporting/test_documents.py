@@ -19,7 +19,7 @@ def test_a_guarantee_has_its_levels_its_sources_and_what_moves_it(model, tmp_pat
     bayesage.document(result, html=tmp_path / "a.html", xlsx=tmp_path / "a.xlsx")
     page, book = (tmp_path / "a.html").read_text(encoding="utf-8"), openpyxl.load_workbook(tmp_path / "a.xlsx")
     assert all(words in page for words in ("Calendar ageing", "Supplier", "What moves the answer most", "kWh P99"))
-    assert "http" not in page
+    assert "://" not in page
     rows = np.array(list(book["Energy by year"].values)[1:], float)
     np.testing.assert_allclose(rows[:, 2], result.to_frame().p50_kwh)
     assert (np.diff(rows[:, 2:5]) < 0).all(), "P50, P90 and P99 fall in turn"

@@ -251,4 +251,4 @@ def test_chunks_hold_whole_cells_in_any_order_of_rows(tmp_path, monkeypatch, she
 )
 def test_a_temperature_of_manufacture_is_not_that_of_the_test(header, keep):
     table = pd.DataFrame({"cycles": [0, 100], "soh": [1, 0.95], header: 45})
-    assert "temperature_c" not in bayesage.read_checkups(table, bayesage.ReadOptions(keep=keep)).frame
+    assert "temperature_c" not in read_checkups(table, ReadOptions(keep=keep)).frame

@@ -14,9 +14,9 @@ _BRACKET = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _WORD = re.compile(r"[(\[][^()\[\]]*[)\]]|[^\s_:(\[]+")
 # Words that make a header something other than the plain quantity: "rated capacity", "charge time".
 _QUALIFIER = re.compile(
-    r"(?<![a-z])(?:initial|formation|init|final|first|last|nominal|rated|design|bol|eol|min|max|minimum|maximum|std|sd|stdev|"
+    r"(?<![a-z])(?:initial|init|final|first|last|nominal|rated|design|bol|eol|min|max|minimum|maximum|std|sd|stdev|"
     r"err|error|delta|diff|change|limit|target|predicted|expected|forecast|throughput|cumulative|step|rest|life|"
-    r"(?:dis)?charg(?:e|ing)|d?chg|per|over|rise|q\d\d)(?![a-z])",
+    r"(?:dis)?charg(?:e|ing)|d?chg|per|over|rise|formation|q\d\d)(?![a-z])",
     re.IGNORECASE,
 )
 _SPECIFIC = re.compile(r"[AW]h?/(?:k?g|c?m)")
