@@ -19,7 +19,7 @@ import numpy as np
 import bayesage
 
 PUBLIC = ("naumann2018", "stroebl2024", "isu-ilcc")
-MANUAL = Path(__file__).parents[1] / "docs/fitting.md"
+MANUAL = Path(__file__).parents[1] / "docs/pymc-user.md"
 
 
 def timed(*arguments: object, **environment: str) -> tuple[float, str]:

@@ -28,9 +28,7 @@ RECIPES = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="
 
 # The fitted cards that know both storage and cycling, and the generic one.
 LAB_CARDS = ("lg-m50t", "lg-hg2", "sony-lfp", "li-ion")
-HEADING = (
-    "# The step from laboratory to field, written by scripts/service_cards.py. docs/experience.md has the method.\n\n"
-)
+HEADING = "# The step from laboratory to field, written by scripts/service_cards.py. docs/cards.md has the method.\n\n"
 
 
 def published(rows: pd.DataFrame, recipe: dict) -> Iterator[dict]:
@@ -127,7 +125,8 @@ def build(data: Path, without: tuple[str, ...] = (), names: tuple[str, ...] = tu
         credits = "; ".join([*recipe.get("readings", {}).values(), *recipe.get("published", ())])
         source = f"The generic card {recipe['base']}{recipe.get('promise', '')}, updated by {credits}."
         options = {"cell": recipe["cell"], "source": source, "caveats": recipe["caveats"], "step": step}
-        cards[name] = service_card(sold_as(recipe, step), experiences, **options)
+        base = sold_as(recipe, step)
+        cards[name] = service_card(base, experiences, **options) if experiences.each else base
     return step, cards
 
 

@@ -182,7 +182,17 @@ class Circuit:
 
 
 def load_circuit(name_or_path: str | PathLike[str], /) -> Circuit:
-    """Load a circuit from a TOML file, or a bundled one by its name, such as ``"panasonic-18650pf-circuit"``."""
+    """Load an equivalent circuit.
+
+    Args:
+        name_or_path: A TOML file, or the name of a bundled circuit.
+
+    Returns:
+        The `Circuit`.
+
+    Example:
+        ``load_circuit("panasonic-18650pf-circuit").simulate("drive.csv", initial_soc=1)``
+    """
     fields = Fields(files.read_toml(find_card(name_or_path)), str(name_or_path))
     cell, caveats = cell_from(fields), fields.texts("caveats")
     return Circuit(

@@ -144,11 +144,22 @@ def fit_circuit(
     seed: int = 0,
     reading: ReadOptions | None = None,
 ) -> Circuit:
-    """Infer a circuit from one pulse test, or from several at different temperatures.
+    """Fit an equivalent circuit to one pulse test, or to several at different temperatures.
 
-    A test is a file or a DataFrame with ``time_s``, ``current_a`` and ``voltage_v``, and optionally ``ah`` (running
-    net charge) and ``temperature_c``. It starts full unless ``initial_soc`` says otherwise. ``initial_soc`` and
-    ``temperature_c`` take one value, or one for each test. Without ``pairs``, the evidence chooses one RC pair or two.
+    Args:
+        pulses: Files or DataFrames with ``time_s``, ``current_a`` and ``voltage_v``, and optionally ``ah`` (the
+            running net charge) and ``temperature_c``.
+        capacity_ah: The cell's capacity, in Ah.
+        discharge_negative: The file counts a discharge as a negative current.
+        initial_soc: The SOC at the start, as a fraction: one value, or one for each test. The default is 1.
+        temperature_c: In °C, one value or one for each test. The default is the logged temperature.
+        pairs: The number of RC pairs, 1 or 2. By default the data choose.
+
+    Returns:
+        A `Circuit`, which simulates voltage and can be saved.
+
+    Example:
+        ``fit_circuit("hppc.csv", capacity_ah=2.9).save("cell.toml")``
     """
     capacity_ah, seed = checked("capacity_ah", capacity_ah), checked_seed(seed)
     if pairs not in (None, 1, 2):

@@ -33,15 +33,22 @@ def calibrate(
     in_service: bool = False,
     seed: int = 0,
 ) -> Card:
-    """A card from statements alone: the lives on a data sheet, or what a fleet has shown.
+    """Make a card from statements: the lives on a data sheet, or what a fleet has shown.
 
-    ``statements`` is a TOML file, the same as a dict, or a list of statements. A life in storage is such as
-    ``{"years": 3, "soc_mean": 1, "temperature_c": 20, "soh": 0.8}``, and one in cycling has ``cycles`` or ``efc``.
-    Experience is such as ``{"years": 8, "km_per_year": 14000, "soh": 0.7, "units": 20000, "units_below": 400}``.
+    Args:
+        statements: A TOML file, the same as a dict, or a list of statements. A cycle life is such as ``{"cycles":
+            6000, "temperature_c": 25}``, a calendar life ``{"years": 20, "soc_mean": 0.5}``, and experience
+            ``{"years": 8, "km_per_year": 14000, "soh": 0.7, "units": 20000, "units_below": 400}``.
+        chemistry: Start from the generic card ``"lfp"``, ``"nmc"``, ``"nca"`` or ``"li-ion"``.
+        prior_from: Start from this model. With neither option, the lives calibrate a paper's law for a typical cell.
+        in_service: Apply the learnt step from laboratory to field. Experience always includes that step.
+        seed: The same seed gives the same card.
 
-    They update the model ``prior_from``, or the generic card of a ``chemistry``. With neither, lives calibrate a
-    paper's law for a typical cell. Experience gives a card of units in service, and so does ``in_service``, which
-    applies only the learnt step from laboratory to field. The card's ``score`` sets each statement beside the result.
+    Returns:
+        A `Card`, whose ``score`` sets each statement beside what the card gives.
+
+    Example:
+        ``calibrate([{"cycles": 6000}], chemistry="lfp").save("cell.toml")``
     """
     top, seed, model = opened(statements), checked_seed(seed), _starting_model(chemistry, prior_from)
     tables = dict(enumerate(top.tables("statement", needed=not (in_service and model)), 1))

@@ -4,5 +4,12 @@ from bayesage.decisions.common.section import examples
 
 
 def example_terms() -> dict[str, str]:
-    """The text of each example file for the decisions, by name. Each is meant to be saved and edited."""
+    """The example files for warranties, guarantees, uses and test plans, to save and edit.
+
+    Returns:
+        The text of each TOML file, by its name.
+
+    Example:
+        ``Path("terms.toml").write_text(example_terms()["car"])``
+    """
     return {name: path.read_text(encoding="utf-8") for name, path in examples().items()}

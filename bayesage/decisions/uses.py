@@ -80,9 +80,21 @@ def _signed(years: float) -> str:
 def compare_uses(
     model: ModelSource, uses: TomlSource, *, knee: Knee | None = None, draws: int = DRAWS, seed: int = 0
 ) -> UseComparison:
-    """Compare each ``[[usage]]`` of ``uses``, a TOML file or a dict of the same keys, with the first.
+    """Compare the life of the same cells under two or more uses.
 
-    A usage may have its own ``factors``, such as ``{"design": "B"}``, to compare different cells.
+    Args:
+        model: A fit, a card, or the name or path of one.
+        uses: A TOML file or a dict with a list ``usage``. Each is compared with the first, and may have its own
+            ``factors``.
+        knee: What to assume of a knee beyond the tests, as in `Model.forecast`.
+        draws: The number of Monte Carlo draws.
+        seed: The same seed gives the same result.
+
+    Returns:
+        A `UseComparison`, with each life in years and the probability that one use outlasts another.
+
+    Example:
+        ``compare_uses("sony-lfp", {"usage": [{"soc_mean": 0.9}, {"soc_mean": 0.5}]})``
     """
     top = Section.read(uses, "uses", ("eol", "years", "usage"))
     if len(tables := top.tables("usage", needed=True)) < 2:

@@ -1,1 +1,1 @@
-"""Draws and a use in; SOH paths and end of life out."""
+"""Monte Carlo forecasts of SOH and end of life, from a model's posterior draws and a use."""

@@ -1,4 +1,4 @@
-"""What a fit or a card holds, and how the rest of the package reads it. None of this is public."""
+"""The private fields that fits and cards share, and the functions through which other modules read them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Ageing that a use has and that the model's tests never saw: how a result is warned of it, and marked."""
+"""Warns and marks a result when the use has calendar or cycle ageing that the model's tests never measured."""
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass

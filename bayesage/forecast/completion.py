@@ -1,4 +1,4 @@
-"""A model whose cells were only stored or only cycled, completed with the prior for its chemistry."""
+"""Adds the generic card's calendar or cycle ageing to a model whose tests measured only the other kind."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""A cell that has check-ups: its past, and the use that it goes on with unless another is stated."""
+"""Works out the past of a cell that has check-ups, and the use that its forecast continues by default."""
 
 from dataclasses import dataclass, replace
 from typing import Any

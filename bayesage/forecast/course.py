@@ -1,4 +1,4 @@
-"""The course of a cell's life: its past, if it has one, then each phase of use. It gives an exposure on any grid."""
+"""Joins a cell's past and its phases of use, and gives the time, cycling and stress up to any age."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

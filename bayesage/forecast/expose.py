@@ -1,4 +1,4 @@
-"""A model, a use and a grid of ages, turned into the exposure that the model's law is shown."""
+"""Turns a use into the input of a law: the days, the cycling and the stress in each interval of age."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -1,4 +1,4 @@
-"""The ages at which a forecast is worked out, and how far it looks when nobody says."""
+"""Chooses the ages at which a forecast is computed, and its default horizon."""
 
 import numpy as np
 

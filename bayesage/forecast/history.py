@@ -1,4 +1,4 @@
-"""A cell's own check-ups and the ages asked of it, put on the footing of the model that will continue them."""
+"""Converts a cell's own check-ups, and the ages to predict at, to the model's clocks and scale of SOH."""
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress

@@ -1,4 +1,4 @@
-"""The user's say over the knee that the tests have not shown."""
+"""Applies the option ``knee``, which says what to assume of a knee that the tests have not shown."""
 
 from dataclasses import replace
 from typing import TypeVar

@@ -1,4 +1,4 @@
-"""When paths of SOH first reach a threshold."""
+"""Finds the age at which each simulated SOH path first reaches the end of life, and its quantiles."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any

@@ -1,4 +1,4 @@
-"""What a fit and a card have in common."""
+"""`Model`, the base class of fits and cards, with the methods that forecast."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -47,24 +47,31 @@ class Model(Base):
         seed: int = 0,
         **settings: Any,
     ) -> Forecast:
-        """Paths of true SOH under a use, and the end of life that they give.
+        """Forecast a cell's true SOH under a use, and its end of life.
 
-        State the use by the keywords of `Use`, such as ``temperature_c=25, soc_mean=0.5`` or ``profile="week.csv"``.
-        Or give ``use``: a `Use`, a list of them that follow one another, or a TOML file.
+        Args:
+            use: A `Use`, a list of them that follow one another, or a TOML file. Or give the keywords of `Use`
+                directly.
+            years: The age to forecast to. By default it is long enough to see the end of life, up to 30 years.
+            eol: The SOH at end of life, as a fraction.
+            eol_resistance: Also forecast resistance, up to this multiple of its initial value.
+            cell: Continue this cell of the fit, in place of a new cell.
+            history: Continue the cell whose check-ups are in this table.
+            reading_noise: The standard deviation of a history's noise, in SOH. By default it is inferred.
+            reading_offset: The standard deviation of its constant error, in SOH. By default it is inferred.
+            factors: The value of each further factor of the fit, such as ``{"design": "B"}``.
+            knee: What to assume of a knee that the tests have not shown: ``"learnt"`` from other studies (the
+                default), ``"none"``, or an SOH such as 0.75 before which there is none.
+            rule: When the stress changes, go on from the same capacity (``"cap"``) or from the same age (``"cct"``).
+            point: Give the central curve alone.
+            draws: The number of Monte Carlo draws.
+            seed: The same seed gives the same result.
 
-        ``years`` is the age to forecast to; by default it is long enough to see the end of life, up to 30 years.
-        ``eol`` is the SOH at end of life, and ``eol_resistance`` the multiple of the initial resistance.
+        Returns:
+            A `Forecast`, with the SOH paths and their quantiles.
 
-        The cell is a new one, unless ``cell`` names one of the fit or ``history`` holds another's check-ups.
-        ``reading_noise`` and ``reading_offset`` are the standard deviations, in SOH, of a history's errors beyond a
-        lab's. By default they are judged from the readings.
-
-        ``factors`` gives the values of further factors in the fit. ``rule`` joins changes of stress at the same
-        capacity (``"cap"``, where the law allows it) or the same age (``"cct"``).
-        ``point`` gives the central curve alone.
-
-        ``knee`` is what to believe of a knee that the tests have not shown: ``"learnt"`` from other studies, as by
-        default; ``"none"``; or an SOH such as 0.75, before which there is none.
+        Example:
+            ``card("sony-lfp").forecast(temperature_c=25, efc_per_day=1, years=15).eol(0.8)``
         """
         phases = phases_from(use, settings)
         return forecast(
@@ -117,10 +124,19 @@ class Model(Base):
         seed: int = 0,
         reading: ReadOptions | None = None,
     ) -> pd.DataFrame:
-        """What a check-up would measure at each row of ``query``, a check-up table without the measurement.
+        """Predict what a check-up would measure at each row of a table.
 
-        A cell that is in the fit, or in ``history``, is continued from its own check-ups. Any other is a new cell.
-        What was assumed, and any warnings, are in the result's ``attrs``.
+        Args:
+            query: A check-up table without the measurement. A cell of the fit is continued from its own check-ups.
+            history: The check-ups of further cells to continue. Any other cell is a new one.
+            reading: Columns, units and the like, where the file does not show them. The other arguments are those of
+                `forecast`.
+
+        Returns:
+            The same rows, with ``soh_q05`` to ``soh_q95``. Notes and warnings are in its ``attrs``.
+
+        Example:
+            ``card("ev-pack").predict(pd.DataFrame({"days": [1500], "odometer_km": [60000]}))``
         """
         return predict(
             choose_knee(completed(self), knee),

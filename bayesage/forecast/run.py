@@ -1,4 +1,4 @@
-"""A model and a use in; a forecast out."""
+"""Runs a forecast: it chooses the horizon, simulates the paths, and collects the notes and warnings."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

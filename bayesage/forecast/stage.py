@@ -1,4 +1,4 @@
-"""One phase of a use, settled against a model: nothing in it is left unstated."""
+"""Fills in every stress and the duty that one phase of a use leaves out, from the model's defaults."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

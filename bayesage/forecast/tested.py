@@ -1,4 +1,4 @@
-"""A use held against what the model has seen: what is assumed, ignored, refused or beyond the tests."""
+"""Compares a use with the model's tested range, and gives the notes, warnings and refusals that follow."""
 
 from collections.abc import Mapping, Sequence
 

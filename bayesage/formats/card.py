@@ -127,9 +127,17 @@ def card_of(text: CardText, given: Mapping[str, Any]) -> Card:
 
 
 def card(name_or_path: str | PathLike[str], /, **coefficients: float) -> Card:
-    """Load a card by its name (see `cards`) or from a TOML file.
+    """Load a card, which is a ready-made model of a cell or a product.
 
-    Keywords supply or override coefficients, by their names or by the paper's symbols, in either case.
+    Args:
+        name_or_path: A name from `cards`, or a TOML file.
+        coefficients: Values that supply or override those of a paper's card, by their names or the paper's symbols.
+
+    Returns:
+        The `Card`, which forecasts like a fit.
+
+    Example:
+        ``card("ev-pack").forecast(km_per_year=15000, years=8)``
     """
     return card_of(read_card(name_or_path), coefficients)
 

@@ -1,1 +1,1 @@
-"""A law and a check-up table in; a posterior out."""
+"""Fits a degradation law to a check-up table, which gives a posterior distribution."""

@@ -1,4 +1,4 @@
-"""A model's draws, made into a fit: the ensemble that forecasts, the checks that ArviZ needs, and the remarks."""
+"""Builds a `Fit` from posterior draws, with its random effects, its groups for ArviZ and its warnings."""
 
 import hashlib
 import warnings

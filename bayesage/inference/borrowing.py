@@ -1,4 +1,4 @@
-"""The model that a user names as the prior for more cells, checked and joined to their table."""
+"""Checks the model that ``prior_from`` names, and joins its tested range to that of the new table."""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,5 +1,4 @@
-"""The posterior as the sampler takes it: a negative log density and its gradient, by the parameters in prior standard
-deviations. It is the density of the PyMC model, and a test holds it to that.
+"""Gives the sampler the negative log posterior and its gradient, with each parameter scaled by its prior.
 
 Only the likelihood is compiled. The priors are applied around it, so that other priors need no new compilation.
 """

@@ -1,4 +1,4 @@
-"""Draws of the parameters in; the ensemble that forecasts use out, with the effects that go with each draw.
+"""Draws the random effects given each posterior draw of the parameters, which completes the `Ensemble`.
 
 The effects are drawn one term after the other, each given the losses that the errors before it leave. So a cycled
 cell's own condition makes up for whatever the calendar term, or a lender, gets wrong there.

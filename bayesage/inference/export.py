@@ -1,4 +1,4 @@
-"""A fit as a card."""
+"""Writes a fit as a card, which keeps the posterior draws and drops the check-ups."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The main calls: check-ups in, and a `Fit` or its PyMC model out."""
+"""The public functions `fit`, `build` and `from_idata`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -104,22 +104,33 @@ def fit(
     progress: bool | None = None,
     reading: ReadOptions | None = None,
 ) -> Fit:
-    """Fit a degradation law to capacity check-ups: a path, several paths, or a DataFrame.
+    """Fit a degradation law to capacity check-ups.
 
-    Without ``law`` it is ``power``, or ``power-knee`` where most cells show a knee. ``priors`` overrides priors by name
-    (see `preview_priors`), with ours or with PyMC distributions. ``prior_from`` starts from another fit, or from a
-    card made of one, and learns how these cells differ. ``factors`` names further columns that affect ageing.
-    ``exclude`` names cells to leave out, and ``resistance`` also fits the growth of ``resistance_mohm``.
+    Args:
+        data: A file, several files, a folder or a DataFrame, with a clock such as days or cycles, and SOH or
+            capacity.
+        law: By default ``"power"``, or ``"power-knee"`` where most cells show a knee.
+        priors: Overrides priors by name, with a number, one of our priors or a PyMC distribution.
+        prior_from: A fit or a fitted card to start from. The new fit learns how these cells differ from it.
+        chemistry: ``"lfp"``, ``"nmc"`` or ``"nca"``, which gives more weight to studies of that chemistry.
+        cell_kind: ``"mass-produced"``, ``"other"`` or ``"unknown"``. By default it is judged from the capacities.
+        priors_file: A file that `learn_priors` wrote, or ``"none"`` for broad priors.
+        leave_out: Studies that the priors must do without, for a fair test on their data.
+        factors: Further columns that affect ageing, such as the design or the batch.
+        exclude: The names of cells to leave out.
+        resistance: Also fit the growth of the column ``resistance_mohm``.
+        method: ``"default"``, ``"exact"`` (NUTS alone) or ``"quick"`` (a normal approximation).
+        draws: The draws in each chain. By default the chains run until they have converged.
+        chains: The number of independent chains.
+        seed: The same seed gives the same draws.
+        progress: ``False`` hides the progress, which otherwise goes to stderr.
+        reading: Columns, units and the like, where the file does not show them.
 
-    The priors are learnt from other studies. ``chemistry``, such as ``"lfp"``, gives more weight to those of the same.
-    ``cell_kind`` is ``"mass-produced"``, ``"other"`` or ``"unknown"``; by default it is judged from the capacities.
-    ``priors_file`` is one that `learn_priors` wrote, or ``"none"`` for the broad priors that learning starts from.
-    ``leave_out`` names studies to do without, with their relatives.
+    Returns:
+        The `Fit`, which forecasts and can be saved.
 
-    The ``"default"`` ``method`` samples the model that `build` returns, and ``"exact"`` does so by NUTS alone.
-    ``"quick"`` is a normal approximation, which warns where it cannot be trusted. Without ``draws``, each chain runs
-    until the fit has converged, within a limit. ``progress`` shows a bar on a terminal, and elsewhere a line every ten
-    seconds.
+    Example:
+        ``fit("checkups.csv").forecast(temperature_c=25, soc_mean=0.5, years=15)``
     """
     _check(method, draws, chains)
     seed, learnt = checked_seed(seed), chosen_priors(priors_file, leave_out, chemistry, cell_kind)
@@ -157,9 +168,13 @@ def build(
     resistance: bool = False,
     reading: ReadOptions | None = None,
 ) -> "pm.Model":
-    """The PyMC model that `fit` samples with the same options, before any sampling.
+    """Build the PyMC model that `fit` would sample. The arguments are those of `fit`.
 
-    Each parameter is a variable of its own name. ``soh`` is the observed check-ups. Give its draws to `from_idata`.
+    Returns:
+        A ``pm.Model`` with one variable for each parameter, and the check-ups observed as ``soh``.
+
+    Example:
+        ``idata = pm.sample(**sample_options(model := build("checkups.csv")))``
     """
     from bayesage.model.pymc_model import pymc_model
 
@@ -187,10 +202,18 @@ def setups_of(model: "pm.Model") -> tuple[Setup, Setup | None]:
 
 
 def from_idata(model: "pm.Model", idata: Any, *, seed: int = 0) -> Fit:
-    """A fit from any sampler's draws of a model that `build` made. It is checked for convergence like any other.
+    """Make a fit from your own sampler's draws, and check their convergence.
 
-    ``seed`` fixes the draws of the effects that the model integrates out. Where the model was built with
-    ``resistance``, that is fitted now, by the default method.
+    Args:
+        model: A model that `build` made. If it has ``resistance``, that is fitted now.
+        idata: Draws of that model, as `pm.sample` returns them.
+        seed: Fixes the draws of the random effects, which the model integrates out.
+
+    Returns:
+        A `Fit` like any other.
+
+    Example:
+        ``from_idata(model, idata).save("fit.nc")``
     """
     (setup, of_resistance), seed = setups_of(model), checked_seed(seed)
     with threadpool_limits(1):

@@ -1,4 +1,4 @@
-"""A fit's unseen knee: the draws of its parameters, with which cells it spares and how the tests were cycled."""
+"""Collects the posterior draws of the knee that the tests have not shown, and the share of cells with none."""
 
 from collections.abc import Mapping
 

@@ -23,7 +23,18 @@ def is_fit(path: Path) -> bool:
 
 
 def load(name_or_path: str | PathLike[str], /, **coefficients: float) -> Model:
-    """Open a saved fit, or a card as `card` does. Nothing in the file is run as code."""
+    """Open a saved fit or a card. Nothing in the file is run as code.
+
+    Args:
+        name_or_path: The file of a fit or of a card, or a card's name.
+        coefficients: Values for a paper's card, as for `card`.
+
+    Returns:
+        The `Fit` or the `Card`.
+
+    Example:
+        ``load("fit.nc").forecast(years=10)``
+    """
     if (isinstance(name_or_path, str) and name_or_path in bundled_cards()) or not is_fit(Path(name_or_path)):
         return card(name_or_path, **coefficients)
     if coefficients:

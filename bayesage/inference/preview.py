@@ -58,7 +58,14 @@ def preview_priors(
     factors: Sequence[str] = (),
     reading: ReadOptions | None = None,
 ) -> PriorPreview:
-    """The priors that `fit` would use with the same arguments, and the curves that they allow."""
+    """Show the priors that `fit` would use, before any sampling. The arguments are those of `fit`.
+
+    Returns:
+        A `PriorPreview`, with quantiles of each prior and the SOH curves that they allow.
+
+    Example:
+        ``preview_priors("checkups.csv").plot()``
+    """
     factors = [factors] if isinstance(factors, str) else factors
     learnt = chosen_priors(priors_file, leave_out, chemistry, cell_kind)
     setup = set_up(read_for_fit(data, factors, reading), law=law, priors=priors, factors=factors, learnt=learnt)

@@ -22,10 +22,20 @@ _TUNE, _DRAWS = 40, 250
 
 @threadpool_limits.wrap(1)
 def sample_options(model: "pm.Model", *, chains: int = 4, seed: int = 0) -> dict[str, Any]:
-    """Keyword arguments for `pm.sample`, for a model that `build` made: ``pm.sample(**sample_options(model))``.
+    """Arguments that start `pm.sample` near the posterior mode, with a mass matrix from the curvature there.
 
-    They choose NumPyro's NUTS, start each chain near the posterior's mode, and take the mass matrix from the curvature
-    there. The parameters' scales differ a millionfold, so PyMC's default warm-up takes far longer.
+    The parameters' scales differ a millionfold, so PyMC's default warm-up takes far longer.
+
+    Args:
+        model: A model that `build` made.
+        chains: The number of chains.
+        seed: The same seed gives the same draws.
+
+    Returns:
+        Keyword arguments for `pm.sample`, which choose NumPyro's NUTS.
+
+    Example:
+        ``idata = pm.sample(**sample_options(model))``
     """
     specification = setups_of(model)[0].specification
     density = Density(likelihood := Likelihood(specification))

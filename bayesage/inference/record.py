@@ -1,4 +1,4 @@
-"""How a fit came about, and its draws as ArviZ groups them."""
+"""Stores a fit's options, priors and provenance, and its draws in the groups that ArviZ uses."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The fitted cells beside what the fit expects of a new cell in their place.
+"""The posterior predictive check: each fitted cell's check-ups, beside the band of a new cell tested alike.
 
 A cell that is continued from its own check-ups always agrees with them, so that would check nothing.
 """

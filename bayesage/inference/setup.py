@@ -1,4 +1,4 @@
-"""A table and a user's options in; the model's specification out, with what had to be assumed."""
+"""Builds the model's specification from a table and the user's options, and notes what it assumed."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

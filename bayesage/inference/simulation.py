@@ -58,13 +58,23 @@ def simulate(
     noise: float = 0.002,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """A table of simulated check-ups, from a card's or a fit's central curve, or from a law and its ``coefficients``.
+    """Make a table of simulated check-ups.
 
-    Each row of ``plan`` is a condition: its stresses, and the ``days`` and ``efc`` at which its test ends. It gets that
-    many ``cells``, each with that many ``checkups``. A plan with a ``cell`` column is itself the list of check-ups.
+    Args:
+        model: A card or a fit, whose central curve is the truth; or a law, with its ``coefficients``.
+        plan: One row for each condition, with its stresses and the ``days`` and ``efc`` at which its test ends. A
+            plan with a ``cell`` column is itself the list of check-ups.
+        cells: The number of cells at each condition.
+        checkups: The number of check-ups of each cell.
+        cell_spread: The standard deviation between cells of the logarithms of the size and the pace of their fade.
+        noise: The standard deviation of a reading, in SOH. The first reading has it too.
+        seed: The same seed gives the same table.
 
-    Cells differ in the size and in the pace of their fade, each log-normally by ``cell_spread``. Every reading has
-    normal ``noise``, the first one too, against which the others are taken.
+    Returns:
+        A check-up table, whose cells are named ``simulated-1`` and so on.
+
+    Example:
+        ``simulate(card("hahn-calendar"), [{"days": 500, "temperature_c": 45, "soc_mean": 0.9}])``
     """
     random, truth = np.random.default_rng(checked_seed(seed)), _truth(model, coefficients)
     rows = _schedule(pd.DataFrame(plan), check_draws(cells, "cells"), check_draws(checkups, "checkups"))

@@ -54,12 +54,23 @@ def learn_priors(
     scheduler: str | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """Learn priors from a ``folder`` of check-up tables, one a study, and write them to ``out`` for `fit`.
+    """Learn priors from your own archive of studies, for the option ``priors_file`` of `fit`.
 
-    ``studies`` is a TOML file with a table ``[studies.NAME]`` for each: its ``file``, ``credit``, ``family``,
-    ``chemistry`` and ``cell_kind``. A file of priors serves too. Studies in ``leave_out`` are not read, nor are their
-    families. ``backtest`` also makes the track record that reports quote, which takes up to four more fits a study.
-    The result has one row a study.
+    Args:
+        folder: A folder with one check-up table for each study.
+        out: The TOML file to write.
+        studies: A TOML file that gives each study's ``file``, ``credit``, ``family``, ``chemistry`` and
+            ``cell_kind``.
+        leave_out: Studies to skip, with their families.
+        backtest: Also make the track record that reports quote. It takes up to four more fits for each study.
+        scheduler: The address of a Dask cluster to run the fits on.
+        progress: ``False`` hides the progress.
+
+    Returns:
+        A table with one row for each study.
+
+    Example:
+        ``learn_priors("archive", "ours.toml")``
     """
     listing = listed_studies(Path(folder), studies)
     check_output(out, [Path(folder) / about["file"] for about in listing.values()])

@@ -1,4 +1,4 @@
-"""A specification's likelihood, with its table in the padded arrays that the JAX functions take."""
+"""Binds the JAX likelihood to one table, which it holds as padded arrays."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""All that a fit knows beyond its law: draws of the law's error, of the spread between cells, and of the noise."""
+"""The posterior draws of the random effects: the law's error, the spread between cells, and the noise."""
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property

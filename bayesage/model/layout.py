@@ -1,4 +1,4 @@
-"""The fixed frame of the hierarchy: for each term its time scale, its conditions and its shapes of age."""
+"""Sets up the hierarchy before the fit: each term's equivalent age, its conditions and its basis functions."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

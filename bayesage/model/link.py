@@ -1,4 +1,4 @@
-"""How a normal deviation moves a loss.
+"""The link function (asinh), under which a deviation adds to a small loss and multiplies a large one.
 
     asinh(loss / warp) = asinh(base / warp) + deviation / sqrt(typical² + warp²)
 

@@ -1,4 +1,4 @@
-"""The law as the model's mean: its loss before any knee of the model's own, and the terms that it is split into."""
+"""Evaluates the degradation law, which is the model's mean function, as a calendar and a cycle term."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""Every parameter of the model that is not the law's, by name, with the broad prior from which learning starts."""
+"""Names the parameters of the random effects, the noise and the knee, and gives their broad starting priors."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""The fixed shapes, along equivalent age, of which every deviation from the law is a weighted sum."""
+"""The basis functions of equivalent age. Every deviation from the law is a weighted sum of them."""
 
 from dataclasses import dataclass
 

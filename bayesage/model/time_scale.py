@@ -1,4 +1,4 @@
-"""The time-scale model: how far a term has aged a cell, and at what stress, whatever the law and the use.
+"""Equivalent age: a rough power law that puts cells under any stress on one scale of age.
 
 The law's error is a function of these two. A cell at a harsh condition gets further along the same *equivalent age*,
 so what it shows informs the future of the gentle conditions.

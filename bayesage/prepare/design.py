@@ -1,4 +1,4 @@
-"""A check-up table, laid out for fitting: what it covers, which rows count, and each cell's exposure."""
+"""Lays a check-up table out for fitting: its tested range, the rows to fit, and each cell's ages and stress."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

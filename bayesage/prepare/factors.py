@@ -1,4 +1,4 @@
-"""Further factors that a user names, such as the batch, as numbers."""
+"""Encodes the further factors that a user names, such as the batch, as numeric covariates."""
 
 from collections.abc import Mapping
 from typing import Any

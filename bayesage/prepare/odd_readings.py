@@ -1,4 +1,4 @@
-"""What a history's own neighbours say of each reading. Every result is continuous in the readings."""
+"""Estimates the noise, steps and outliers in one cell's history, by comparing each reading with its neighbours."""
 
 import numpy as np
 import pandas as pd

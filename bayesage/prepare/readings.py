@@ -1,4 +1,4 @@
-"""Which of a cell's check-ups a model listens to."""
+"""Chooses which check-ups are fitted: it drops spikes, and thins a long curve."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""What a model has seen, and so what it can be asked."""
+"""`Scope` records a model's tested range, which decides the uses that it can forecast."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

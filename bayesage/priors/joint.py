@@ -1,4 +1,4 @@
-"""What a model takes over from another fit, the *lender*: a joint prior of some parameters, and the lender's error."""
+"""The multivariate normal prior that a fit takes from an earlier fit (the *lender*), with that fit's error."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

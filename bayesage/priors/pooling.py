@@ -1,4 +1,4 @@
-"""What a new study should expect of one parameter, from the posteriors of other studies.
+"""Pools the posteriors of other studies into a prior for one parameter, by a random-effects meta-analysis.
 
 It is a regression with normal scatter between studies, found by expectation-maximisation. Everything is in standard
 deviations of the starting prior, under which each study was fitted alone. Dividing that prior out of a posterior leaves

@@ -93,10 +93,22 @@ def report(
     _command: str = "",
     **settings: Any,
 ) -> Report:
-    """Forecast from a fit, check it, and write both as one HTML page at ``path``, if that is given.
+    """Forecast from a fit, check it, and write both as one HTML page.
 
-    The use and the other keywords are those of `Model.forecast`. ``terms`` also prices a warranty, and ``validate``
-    also scores the fit on held-out check-ups, which takes several refits.
+    Args:
+        fit: A fit, or its file.
+        path: The page to write. Without it, nothing is written.
+        use: The use. It and the other keywords are those of `Model.forecast`.
+        terms: Also price this warranty, as `warranty` does.
+        validate: Also score the fit on held-out check-ups, which takes several more fits.
+        required_life: Also say whether the test can stop, as `can_stop` does.
+        required_share: The fraction of cells that must reach that life.
+
+    Returns:
+        A `Report`, with the forecast, the checks and the verdict.
+
+    Example:
+        ``report("fit.nc", "hot.html", temperature_c=35).verdict``
     """
     question = Question(
         phases_from(use, settings), years, eol, eol_resistance, factors or {}, seed, knee, required_life, required_share
@@ -170,10 +182,19 @@ def analyse(
     _command: str = "",
     **settings: Any,
 ) -> Report:
-    """Fit check-ups, forecast a use, and write ``fit.nc``, ``forecast.csv`` and ``report.html`` in the folder ``out``.
+    """Fit check-ups, forecast a use, and write the report. It takes the keywords of `fit` and of `report`.
 
-    It takes the keywords of `fit` and of `report`. ``factors`` names further columns, or maps each to the value to
-    forecast for. Earlier outputs are replaced only once all three new ones are ready.
+    Args:
+        data: The check-ups, as for `fit`.
+        out: The folder for ``fit.nc``, ``forecast.csv`` and ``report.html``. Earlier ones are replaced only once all
+            three are ready, and the report says what changed since the earlier fit.
+        factors: Further columns that affect ageing, or a dict of each one's value to forecast for.
+
+    Returns:
+        A `Report`, with the fit, the forecast and the verdict.
+
+    Example:
+        ``analyse("checkups.csv", "results", temperature_c=25, soc_mean=0.5)``
     """
     options = {name: settings.pop(name) for name in _FIT_OPTIONS if name in settings}
     names = [factors] if isinstance(factors, str) else list(factors)
@@ -208,5 +229,15 @@ def analyse(
 
 
 def demo(out: str | PathLike[str] = "bayesage-demo", *, _command: str = "") -> Report:
-    """`analyse` the bundled simulated cells, for one full cycle a day at 25 °C."""
+    """Run `analyse` on the bundled simulated cells, for one full cycle a day at 25 °C.
+
+    Args:
+        out: The folder for the fit, the forecast and the report.
+
+    Returns:
+        The `Report`.
+
+    Example:
+        ``print(demo("demo-output"))``
+    """
     return analyse(EXAMPLE, out, use=_EXAMPLE_USE, _command=_command)

@@ -61,9 +61,19 @@ def compare(
     scheduler: str | None = None,
     reading: ReadOptions | None = None,
 ) -> Comparison:
-    """Rank laws by held-out evidence: whole cells, or the future where there are under four.
+    """Rank laws by how well each predicts held-out cells, or the later check-ups where there are under four cells.
 
-    Without ``laws``, a fit that chose its own law gets the two that it chose from, and any other every law that suits.
+    Args:
+        data: The check-ups, or a fit of them.
+        laws: The laws to compare. By default a table gets every law that suits it, and a fit the two that it chose
+            from.
+        scheduler: The address of a Dask cluster to run the fits on. The other arguments are those of `fit`.
+
+    Returns:
+        A `Comparison`, with one row for each law, best first.
+
+    Example:
+        ``compare("checkups.csv").to_frame()``
     """
     if isinstance(data, Fit):
         factors = list(ensemble_of(data).scope.factors)

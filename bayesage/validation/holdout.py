@@ -91,9 +91,18 @@ def validate(
 ) -> Validation:
     """Hide part of the check-ups, fit the rest, and score the forecast of what was hidden.
 
-    ``tasks`` are any of ``new-cell``, ``update``, ``new-condition``, ``future``, ``random-15``, ``early-0.95`` and
-    ``early-0.90``; by default all that the table allows. A fit is validated with its own data, law, priors and factors.
-    ``scheduler`` is the address of a Dask cluster to run the fits on.
+    Args:
+        data: The check-ups, or a fit, which is validated with its own law, priors and factors.
+        tasks: Any of ``new-cell``, ``update``, ``new-condition``, ``future``, ``random-15``, ``early-0.95`` and
+            ``early-0.90``. By default, all that the table allows.
+        eol: The SOH at end of life, as a fraction, for the error of life.
+        scheduler: The address of a Dask cluster to run the fits on. The other arguments are those of `fit`.
+
+    Returns:
+        A `Validation`, with each task's error in points of SOH, and the share of check-ups inside the bands.
+
+    Example:
+        ``validate("checkups.csv", tasks=["future"]).to_frame()``
     """
     wanted = [tasks] if isinstance(tasks, str) else list(tasks or TASKS)
     if unknown := [task for task in wanted if task not in TASKS]:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayesage.tables import iter_checkups, read_checkups, read_query
+from bayesage.tables import ReadOptions, iter_checkups, read_checkups, read_query
 from bayesage.tables.checkups import chunks
 
 

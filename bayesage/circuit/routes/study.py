@@ -176,10 +176,19 @@ def route_study(
     seed: int = 0,
     reading: ReadOptions | None = None,
 ) -> RouteStudy:
-    """Age a vehicle's cells on each route of a TOML file. Without a file, the routes are those of Baig 2023.
+    """Compare the ageing of a vehicle's cells on routes that charge at different places.
 
-    ``model`` (a fit or a card) and ``circuit`` replace the file's. Every route ages the same draws of the same cells.
-    ``reading`` applies to the speed files.
+    Args:
+        path: A TOML file of the vehicle and its routes. Without it, they are those of Baig 2023.
+        model: A fit or a card, in place of the file's.
+        circuit: A circuit, in place of the file's.
+        reading: Options for reading the speed files. The other arguments are those of `Model.forecast`.
+
+    Returns:
+        A `RouteStudy`, with each route's loss by visit, and the probability that it is the best.
+
+    Example:
+        ``route_study().to_frame()``
     """
     study, draws, seed = (
         read_study(BAIG_ROUTES if path is None else Path(path), reading),

@@ -107,12 +107,22 @@ def rank_fleet(
     draws: int = 400,
     seed: int = 0,
 ) -> FleetRanking:
-    """Each unit's remaining life, from its check-ups in ``histories``, and its claim probability under ``terms``.
+    """Rank units in service by their risk. Each is continued from its own readings, at its latest stress and pace.
 
-    A unit goes on at its latest stress and pace, for up to ``years``. ``eol`` is by default the terms' lowest floor,
-    or 0.8. With ``out``, every unit is written to that CSV file and memory does not grow with the fleet.
-    ``scheduler`` is the address of a Dask scheduler; the result is the same as without it. ``reading_noise``,
-    ``reading_offset`` and ``knee`` are as for `Model.forecast`; the first 1,000 units show how noisy the fleet is.
+    Args:
+        model: A fit, a card, or the name or path of one.
+        histories: A check-up table with one ``cell`` for each unit.
+        terms: A warranty's terms, to give each unit's probability of a claim.
+        eol: The SOH at end of life, as a fraction. By default it is the terms' lowest floor, or 0.8.
+        years: How far to look beyond each unit's last reading.
+        out: A CSV file for every unit. With it, memory does not grow with the fleet.
+        scheduler: The address of a Dask cluster to work on. The other arguments are those of `Model.forecast`.
+
+    Returns:
+        A `FleetRanking`, with each unit's remaining life in years, riskiest first.
+
+    Example:
+        ``rank_fleet("ev-pack", "export.csv", terms="car").to_frame()``
     """
     stated = None if terms is None else read_terms(terms, knee, whole_fleet=False)
     eol = checked_soh((stated.floor if stated else 0.8) if eol is None else eol)

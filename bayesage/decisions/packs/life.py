@@ -82,10 +82,21 @@ def forecast_pack(
     seed: int = 0,
     **settings: Any,
 ) -> PackForecast:
-    """Forecast a string of ``series`` groups, each of ``parallel`` cells.
+    """Forecast a pack, whose weakest group of parallel cells limits the string.
 
-    The use is that of one cell, given as to a forecast: by keywords, or as ``use``. ``temperature_spread_c`` is the
-    hottest cell's temperature minus the coolest's. By default there are 4,000 draws, or fewer for a large pack.
+    Args:
+        model: A fit, a card, or the name or path of one.
+        use: The use of one cell. It and the other keywords are those of `Model.forecast`.
+        series: The number of groups in series.
+        parallel: The number of cells in each group.
+        temperature_spread_c: The hottest cell's temperature minus the coolest's, in °C.
+        draws: By default 4,000, or fewer for a large pack.
+
+    Returns:
+        A `PackForecast`, with the pack's life beside that of one cell.
+
+    Example:
+        ``forecast_pack("sony-lfp", series=96, parallel=2, efc_per_day=1).life``
     """
     sizes = {"series": series, "parallel": parallel, "temperature_spread_c": temperature_spread_c}
     pack, eol, phases = Pack.of(Section.read(sizes, "pack", sizes)), checked_soh(eol), phases_from(use, settings)

@@ -76,7 +76,21 @@ class PlanRanking(Decision):
 def plan_tests(
     model: ModelSource, plan: TomlSource, *, knee: Knee | None = None, draws: int = DRAWS, seed: int = 0
 ) -> PlanRanking:
-    """Rank each ``[[test]]`` of ``plan``, a TOML file or a dict of the same keys, for life under its ``[usage]``."""
+    """Rank candidate tests by how much each would narrow the band of life under the real use.
+
+    Args:
+        model: A fit, a card, or the name or path of one.
+        plan: A TOML file or a dict, with the real ``usage`` and a list ``test``; or the example ``"test-plan"``.
+        knee: What to assume of a knee beyond the tests, as in `Model.forecast`.
+        draws: The number of Monte Carlo draws.
+        seed: The same seed gives the same result.
+
+    Returns:
+        A `PlanRanking`, with the share of the band that each test is expected to remove.
+
+    Example:
+        ``plan_tests("fit.nc", "test-plan").to_frame()``
+    """
     top = Section.read(plan, "plan", ("eol", "noise", "usage", "test"))
     top.tables("usage", needed=True)
     tables, eol = top.tables("test", needed=True), top.fraction("eol", 0.8)

@@ -128,10 +128,20 @@ def _in_words(remedy: Mapping[str, Any]) -> str:
 def storage_guarantee(
     model: ModelSource, terms: TomlSource, *, knee: Knee | None = None, draws: int | None = None, seed: int = 0
 ) -> StorageGuarantee:
-    """Judge the energy guarantee in ``terms``, a TOML file or a dict of the same keys.
+    """Judge a grid battery's energy guarantee, and find the overbuild or augmentation that would meet it.
 
-    By default there are 4,000 draws, or fewer for a large pack. ``knee`` is as for `Model.forecast`, and overrides
-    the key of that name in the terms.
+    Args:
+        model: A fit, a card, or the name or path of one.
+        terms: A TOML file, a dict of the same keys, or the example ``"grid-storage"``.
+        knee: What to assume of a knee beyond the tests, as in `Model.forecast`.
+        draws: By default 4,000, or fewer for a large pack.
+        seed: The same seed gives the same result.
+
+    Returns:
+        A `StorageGuarantee`, with P50, P90 and P99 in kWh by year, and the remedies.
+
+    Example:
+        ``storage_guarantee("grid-lfp", "grid-storage").to_frame()``
     """
     stated = read_storage_terms(terms, knee)
     sampler = Sampler.of(model, DRAWS if draws is None else draws, seed, stated.factors, stated.knee)

@@ -148,12 +148,26 @@ def warranty(
     draws: int | None = None,
     seed: int = 0,
 ) -> Warranty:
-    """Price the warranty in ``terms``, a TOML file, a dict of the same keys, or the name of an example.
+    """Price a warranty, or find the terms that a claim rate or a budget allows.
 
-    With ``find``, price instead the highest ``"floor"`` or the longest term in ``"years"`` whose claim probability
-    is at most ``claim_rate``, or whose reserve is at most ``budget``. By default there are 4,000 draws, or fewer for
-    a large pack. ``knee`` is as for `Model.forecast`, and overrides the key of that name in the terms.
-    ``temperature_c`` or a ``climate`` replaces the temperature of every usage.
+    Args:
+        model: A fit, a card, or the name or path of one.
+        terms: A TOML file, a dict of the same keys, or the name of an example such as ``"car"``.
+        find: Find the highest ``"floor"`` or the longest term in ``"years"`` that meets one of the next two targets.
+        claim_rate: The largest share of units that may claim, as a fraction.
+        budget: The largest reserve, in the currency of the terms.
+        temperature_c: Replaces the temperature of every usage, in °C.
+        climate: Replaces it by a weather file, or by ``"cold"``, ``"temperate"`` or ``"hot"``.
+        climate_column: The column of that file to use.
+        knee: What to assume of a knee beyond the tests, as in `Model.forecast`.
+        draws: By default 4,000, or fewer for a large pack.
+        seed: The same seed gives the same result.
+
+    Returns:
+        A `Warranty`, with the claim probability, the cost and the reserve.
+
+    Example:
+        ``warranty("ev-pack", "car").reserve``
     """
     place = Use(temperature_c=temperature_c, climate=climate, climate_column=climate_column)
     target, stated = _target(find, claim_rate, budget), read_terms(terms, knee).in_climate(place)

@@ -1,1 +1,1 @@
-"""Draws of the model and an exposure in; paths of SOH out."""
+"""Simulates SOH paths from a model's posterior draws, given the time, cycling and stress."""

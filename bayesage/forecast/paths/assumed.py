@@ -1,4 +1,4 @@
-"""A cell's own check-ups, taken into a model that has no fitted spread between cells, under an assumed one."""
+"""Updates a paper's card with one cell's check-ups. Such a card has no fitted cell spread, so one is assumed."""
 
 import numpy as np
 

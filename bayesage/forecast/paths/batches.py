@@ -1,4 +1,4 @@
-"""Many cells at once, each with its own check-ups and its own ages to be predicted at."""
+"""Simulates many cells in batches, each with its own check-ups and its own ages to predict at."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass

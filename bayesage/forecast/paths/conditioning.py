@@ -1,4 +1,4 @@
-"""A cell's own check-ups, taken into its paths in closed form.
+"""Conditions a cell's simulated paths on its own check-ups, by a Gaussian (Kalman) update.
 
 Each path is moved by its own miss of the readings, through the Kalman gain, which makes it a draw from the posterior
 (Matheron's rule). The gain is that of the mean variances.

@@ -1,4 +1,4 @@
-"""The random numbers of a forecast: what the cells of one draw share, and what each cell has to itself."""
+"""Draws the random effects of a forecast: those that all cells of a draw share, and those of each cell."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Draws of a law's coefficients and of all around it, and the SOH paths that they give under an exposure."""
+"""`Ensemble` holds the posterior draws of the coefficients and random effects, and simulates SOH paths."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace

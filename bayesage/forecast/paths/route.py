@@ -1,4 +1,4 @@
-"""Where an exposure takes each unit on one term's time scale: its equivalent age, and the stresses that it passes."""
+"""Computes each cell's equivalent age under a use, and its mean stress so far, weighted by the damage done."""
 
 from typing import Any, NamedTuple
 

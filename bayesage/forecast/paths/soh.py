@@ -1,4 +1,4 @@
-"""From the typical cell's loss to each cell's SOH: its own effects, its check-ups, its knee, and noise.
+"""Computes each cell's SOH from the typical cell's loss, its random effects, its check-ups, its knee and noise.
 
     slow = the typical loss, moved by the cell's own deviation
     loss = slow + knee(slow), which regains no more than the tested cells did

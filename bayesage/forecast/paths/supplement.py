@@ -1,4 +1,4 @@
-"""A kind of ageing that a model's tests never saw: the same term as in any model, taken from the generic card."""
+"""Holds the generic card's calendar or cycle term, for a model whose own tests lack that kind of ageing."""
 
 from collections.abc import Mapping
 from dataclasses import replace

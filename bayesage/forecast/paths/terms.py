@@ -1,4 +1,4 @@
-"""The loss of a draw's typical cell: each term of the law, moved by its own error, and the terms added.
+"""Computes the typical cell's loss: the law's calendar and cycle terms, each corrected by its fitted error.
 
 It runs on NumPy for whole paths, and on JAX for the stepper.
 """

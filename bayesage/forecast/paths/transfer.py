@@ -1,4 +1,4 @@
-"""The error of carrying what was learnt at constant stress over to a profile."""
+"""Draws the extra error of forecasting a varying profile from tests at constant stress."""
 
 import numpy as np
 

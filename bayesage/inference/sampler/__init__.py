@@ -1,1 +1,1 @@
-"""NUTS on a vector of parameters with standard normal priors, and the checks of its draws."""
+"""Hamiltonian Monte Carlo on parameters with standard normal priors, and its convergence checks."""

@@ -1,4 +1,4 @@
-"""Markov chains, started and stopped to suit our posteriors.
+"""Runs the Markov chains. They start near the posterior mode, and stop once they have converged.
 
 Chains start apart around the mode, with its curvature as their mass matrix. They pool what they learn in a short
 warm-up, and stop once they have converged. They run on threads, each with its own random stream, so the draws do not

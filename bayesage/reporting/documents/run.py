@@ -20,11 +20,20 @@ def check_documents(html: File, xlsx: File, inputs: Iterable[Any] = ()) -> None:
 
 
 def document(result: Warranty | StorageGuarantee, *, html: File = None, xlsx: File = None) -> None:
-    """Write a result of `warranty` or `storage_guarantee` for a lender or an auditor, as a page, a workbook or both.
+    """Write a warranty or a guarantee as a document for a lender or an auditor.
 
-    Each has the terms, every assumption with its source, P50, P90 and P99 by year, and what moves the answer most.
-    That prices the terms several more times. For example:
-    ``document(warranty("ev-pack", "car"), html="reserve.html")``.
+    It has the terms, each assumption with its source, P50, P90 and P99 by year, and what moves the answer most.
+
+    Args:
+        result: What `warranty` or `storage_guarantee` returned. The terms are priced several more times.
+        html: The page to write.
+        xlsx: The workbook to write.
+
+    Returns:
+        Nothing.
+
+    Example:
+        ``document(warranty("ev-pack", "car"), html="reserve.html")``
     """
     from bayesage.reporting.documents.content import content_of
     from bayesage.reporting.documents.page import page_of

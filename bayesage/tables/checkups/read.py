@@ -241,10 +241,17 @@ def from_tables(tables: Iterable[tuple[Table, str | None]], reading: Reading) ->
 
 
 def read_checkups(source: Source | Checkups, options: ReadOptions | None = None) -> Checkups:
-    """Read capacity measurements from a file, several files, a folder or a DataFrame.
+    """Read capacity check-ups. A file that could be read in two ways raises `InputError`.
 
-    The result has the table in the project's names and units, and a note of everything that was assumed or left
-    out. What could be read in two ways raises ``InputError``, which names the option that settles it.
+    Args:
+        source: A file, several files, a folder or a DataFrame.
+        options: Columns, units and the like, where the file does not show them.
+
+    Returns:
+        `Checkups`, with the table in our names and units, and a note of everything that was assumed or left out.
+
+    Example:
+        ``read_checkups("results.xlsx", ReadOptions(units={"days": "weeks"})).frame``
     """
     if isinstance(source, Checkups):
         return source

@@ -22,16 +22,30 @@ def catalogue() -> dict[str, dict[str, Any]]:
 
 
 def datasets() -> pd.DataFrame:
-    """The public data sets that ``dataset`` can fetch, with their authors and licences."""
+    """List the public data sets that `dataset` can download.
+
+    Returns:
+        A table with their names, authors and licences.
+
+    Example:
+        ``datasets()["name"]``
+    """
     about = ("description", "authors", "source", "licence")
     return pd.DataFrame([{"name": name} | {key: entry[key] for key in about} for name, entry in catalogue().items()])
 
 
 def dataset(name: str, *, mirror: str | None = None) -> Checkups:
-    """A public data set as a check-up table. Its files are downloaded once and their SHA-256 is checked every time.
+    """Download a public data set, verify its checksum, and keep it in the cache folder.
 
-    ``mirror``, or else ``BAYESAGE_DATA_MIRROR``, replaces the host's address. The cache is ``BAYESAGE_CACHE`` or the
-    user's usual one.
+    Args:
+        name: A name from `datasets`.
+        mirror: The address of another server. The default is the variable ``BAYESAGE_DATA_MIRROR``, if it is set.
+
+    Returns:
+        `Checkups`, which `fit` takes.
+
+    Example:
+        ``fit(dataset("naumann2018"))``
     """
     entries = catalogue()
     if name not in entries:
