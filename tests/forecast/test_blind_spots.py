@@ -90,7 +90,9 @@ def test_the_days_of_cells_that_never_rested_are_not_taken_for_storage(tmp_path,
     for duty, marked in ((4, False), (0.5, True)):
         unit = pd.DataFrame({"cell": "a", "days": [0, 50, 100], "soh": [1, 0.95, 0.93]}).eval(f"efc = {duty} * days")
         said = " ".join(bayesage.rank_fleet(card, unit, draws=100).warnings)
-        assert ("never saw storage" in said) == marked and "no check-up after day zero" not in said
+        assert (
+            "no evidence of its own on calendar ageing" in said
+        ) == marked and "no check-up after day zero" not in said
     stepper, use = card.stepper(draws=100, efc_per_day=0.5), {"draws": 100, "efc_per_day": 0.5, "years": 1}
     stepped = stepper.step(stepper.start(), days=365.25, efc=365.25 / 2).soh
     assert np.median(np.abs(stepped - card.forecast(**use).paths[:, -1])) < 1e-3
@@ -126,7 +128,7 @@ def test_a_default_gives_way_so_that_the_cycle_fits_and_load_warms_only_when_ask
 def test_the_terminal_gives_warnings_by_harm_and_counts_the_notes_of_the_fit(run, stored_file):
     command = ("forecast", stored_file, "--temperature-c", 70, "--efc-per-day", 1, "--draws", 200)
     lines, routine = run(*command).err.splitlines(), "Chose the law power"
-    assert "never saw cycling" in lines[0] and lines[-1].startswith("note: --notes shows") and routine not in str(lines)
+    assert "own on cycling" in lines[0] and lines[-1].startswith("note: --notes shows") and routine not in str(lines)
     assert routine in run(*command, "--notes").err and routine in str(json.loads(run(*command, "--json").out)["notes"])
 
 

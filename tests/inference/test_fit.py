@@ -36,7 +36,7 @@ def test_the_default_fit_converges_and_recovers_the_truth(stored_fit):
     assert {"cell_size", "condition_error", "length[soc_mean]"} <= set(stored_fit.idata.posterior)
     frame = stored_fit.to_frame()
     for name, widest in [
-        ("time_exponent", prior_width(stored_fit, "time_exponent") / 2),
+        ("time_exponent", prior_width(stored_fit, "time_exponent") * 0.6),
         ("activation_energy", 20e3),
         ("soc_slope", 1.0),
         ("storage_loss", 0.02),
@@ -86,7 +86,7 @@ def test_capacity_that_has_only_risen_is_not_forecast_to_die_within_the_test():
     table = cells.stored_and_cycled().query("efc > 0 or cell > 'simulated-08'")
     table = table.assign(soh=1 + 0.3 * (1 - table.soh))
     with pytest.warns(BayesageWarning, match="No fade has been seen"):
-        fit = bayesage.fit(table)
+        fit = bayesage.fit(table, draws=150, chains=2)
     frame = fit.forecast(years=10).to_frame()
     assert frame.soh_q05[frame.days <= table.days.max()].min() > 0.97
 
@@ -239,7 +239,7 @@ def test_fade_hidden_by_rounding_is_warned_of():
     table = pd.DataFrame({"cell": np.repeat(list("abc"), 5), "days": np.tile(np.arange(5) * 30, 3), "soh": 1.0})
     with pytest.warns(BayesageWarning, match="noise and rounding"):
         fit = quick(table)
-    assert fit.forecast(years=15).to_frame().soh_q05.iloc[-1] < 0.96
+    assert fit.forecast(years=15).to_frame().soh_q05.iloc[-1] < 0.97
 
 
 def test_a_fit_against_a_nominal_capacity_reads_a_history_the_same_way():

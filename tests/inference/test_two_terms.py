@@ -37,15 +37,14 @@ def test_more_cycles_a_day_never_give_more_health(which, fit):
 
 
 def test_a_survey_at_an_unknown_stress_narrows_the_band_of_a_stated_use(fit):
+    use = STRESS | {"temperature_c": 15, "soc_mean": 0.6, "dod": 0.5}
     random = np.random.default_rng(0)
     days = random.uniform(300, 2500, 200)
-    plan = pd.DataFrame({"cell": np.arange(200), "days": days, "efc": days * random.uniform(0.05, 0.25, 200), **STRESS})
+    plan = pd.DataFrame({"cell": np.arange(200), "days": days, "efc": days * random.uniform(0.05, 0.25, 200), **use})
     cars = bayesage.simulate("power", plan, coefficients=cells.BOTH, noise=0.005)
     survey = cars[["cell", "days", "soh"]].assign(odometer_km=350 * cars["efc"])
     updated = bayesage.fit(survey, prior_from=fit, draws=150, chains=2)
-    assert "taken as 350 km" in str(updated.notes)
-    before, after = band(fit, 7, efc_per_day=0.15), band(updated, 7, km_per_year=0.15 * 365.25 * 350)
-    truth = 1 - float(
-        get_law("power")(Exposure.steady(7 * 365.25, 7 * 365.25 * 0.15, **STRESS), cells.BOTH).total[0, 0]
-    )
+    assert "taken as 350 km" in str(updated.notes) and "taken as typical cars" in str(updated.notes)
+    before, after = band(fit, 7, efc_per_day=0.15, **use), band(updated, 7, km_per_year=0.15 * 365.25 * 350, **use)
+    truth = 1 - float(get_law("power")(Exposure.steady(7 * 365.25, 7 * 365.25 * 0.15, **use), cells.BOTH).total[0, 0])
     assert np.ptp(after) < np.ptp(before) and abs(after[1] - truth) < min(abs(before[1] - truth), 0.005)

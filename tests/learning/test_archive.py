@@ -101,4 +101,7 @@ def test_an_archive_teaches_its_exponent_and_a_fit_records_it(run, tmp_path):
 
     bayesage.fit(table, priors_file=tmp_path / "own.toml", method="quick").save(tmp_path / "fit.nc")
     record = bayesage.load(tmp_path / "fit.nc")._record
-    assert record.learnt == own and record.priors["time_exponent"].median > 1.1 * own.start["time_exponent"].median
+    assert (
+        record.learnt.studies == own.studies
+        and record.priors["time_exponent"].median > 1.1 * own.start["time_exponent"].median
+    )

@@ -73,6 +73,7 @@ def test_own_pymc_model(example):
     assert 1.35 < low < high < 1.65
 
 
-def test_weekly_updates(example):
+def test_weekly_updates(example, monkeypatch):
+    monkeypatch.setattr("bayesage.inference.refitting.fit", bayesage.fit)
     out = example("weekly_updates")[1]
     assert out.count("What changed?") == 2 and "Is B better? B outlasts A" in out and "simulated-A4 (fast fade)" in out

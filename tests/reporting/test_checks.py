@@ -30,7 +30,7 @@ def of_sampler(fit):
 @pytest.mark.slow
 def test_a_good_fit_passes_all_but_its_reach(demo):
     checks = demo[1].to_frame()
-    assert set(checks.index[checks["verdict"] != "pass"]) <= {"The tests reach the answer"}
+    assert set(checks.index[checks["verdict"] != "pass"]) <= {"The tests are long enough for this forecast"}
 
 
 @pytest.mark.slow
@@ -58,9 +58,18 @@ def test_faults_of_the_sampler(demo):
 def test_cells_that_fade_faster_than_the_fit_fail_it(demo):
     fit, forecast = demo[1].fit, demo[1].forecast
     worse = replace(fit, data=fit.data.assign(soh=1 - 1.5 * (1 - fit.data["soh"])))
-    checks = fit_checks(worse, replicates(worse, worse.data).rows, forecast)
+    checks = fit_checks(worse, replicates(worse, worse.data).rows, forecast, None)
     assert verdict(checks, "within the bands") == verdict(checks, "drift") == "fail"
-    assert verdict(checks, "outliers") == "caution"
+    spiked = replace(fit, data=fit.data.assign(outlier=fit.data.index % 10 == 5))
+    assert verdict(fit_checks(spiked, replicates(fit, fit.data).rows, forecast, None), "outliers") == "caution"
+
+
+def test_a_wide_band_is_not_trusted_however_well_it_holds(demo):
+    fit, forecast = demo[1].fit, demo[1].forecast
+    median = np.median(forecast.paths, axis=0)
+    widened = (replace(forecast, paths=median + times * (forecast.paths - median)) for times in (0.5, 3, 12))
+    assert [verdict(evidence_checks(fit, one), "narrow enough") for one in widened] == ["pass", "caution", "fail"]
+    assert "knee" not in demo[1].summary(), "it would show the same figures with and without one"
 
 
 @pytest.mark.slow
@@ -70,7 +79,7 @@ def test_short_tests_of_few_cells_do_not_reach_the_answer(demo):
     checks = evidence_checks(
         replace(fit, _ensemble=short, data=fit.data[:10]), replace(demo[1].forecast, tested_years=0.2)
     )
-    assert (verdict(checks, "reach"), verdict(checks, "Enough cells")) == ("fail", "caution")
+    assert (verdict(checks, "long enough"), verdict(checks, "Enough cells")) == ("fail", "caution")
 
 
 @pytest.mark.slow

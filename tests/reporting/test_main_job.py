@@ -32,8 +32,8 @@ def test_the_demo_converges_and_says_that_it_is_simulated(demo):
 
 @pytest.mark.slow
 def test_a_fit_with_no_days_answers_in_cycles(marked_up):
-    headline, *_ = marked_up[1].summary().splitlines()
-    assert "full cycles" in headline
+    (pooled,) = (line for line in marked_up[1].summary().splitlines() if line.startswith("With all the groups pooled"))
+    assert "full cycles" in pooled
     assert "No use was stated" in marked_up[1].summary()
 
 
