@@ -89,11 +89,13 @@ def _warnings(name: str, stated: Experiences, update: Update) -> Iterator[str]:
 
 def _caveats(model: Model, stated: Experiences, step: Step, exposures: Sequence[Exposed]) -> list[str]:
     before, evidence = ensemble_of(model), "; ".join(one.words for one in stated.each)
+    # The last caveat of a card in service is on the next fleet, and the new card has its own.
+    inherited = getattr(model, "caveats", ())[: -1 if before.service else None]
     return [
         f"It is {model.name} in service{', updated by these statements: ' * bool(evidence)}{evidence}.",
         *([] if before.service else [str(step)]),
         *(f"Of the statements' use: {note}" for one in exposures for note in one.notes),
-        *(() if before.scope.unseen == AGEING else getattr(model, "caveats", ())),
+        *(() if before.scope.unseen == AGEING else inherited),
     ]
 
 

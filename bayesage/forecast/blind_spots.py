@@ -47,14 +47,14 @@ _SPOTS = (
         "missing",
         "incomplete: no cycling loss",
         "The model knows only calendar ageing, so it cannot see the wear of this use's cycling; the real loss may be "
-        "larger. Use a model that knows both, such as a fit of your own cells.",
+        "larger. To include it, use a fit and state the duty (--efc-per-day).",
     ),
     BlindSpot(
         "storage",
         "missing",
         "incomplete: no calendar ageing",
         "The model knows only cycle ageing, so it cannot see calendar ageing; in use that is slower than the tests, "
-        "the real loss will be larger. Use a model that knows both, such as a fit of your own cells.",
+        "the real loss will be larger. To include it, use a fit and state the duty (--efc-per-day).",
     ),
 )
 

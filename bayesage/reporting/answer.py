@@ -111,7 +111,10 @@ def _reasons(findings: Findings, checks: Sequence[Check], warnings: Sequence[str
 def answer(findings: Findings, checks: Sequence[Check], warnings: Sequence[str]) -> Answer:
     forecast, data, largest = findings.forecast, findings.fit.data, findings.sources.largest
     pooled, details = life_in_words(ensemble_of(findings.fit).scope, forecast)
-    headline = pooled
+    headline, trusted = pooled, ""
+    if not (findings.question.states_a_use or ensemble_of(findings.fit).scope.sees_storage) and forecast.eol().q50:
+        # The pace is then arbitrary, so the life is not also given in years.
+        details = details[:1]
     if findings.question.states_a_use:
         headline += mark(forecast.warnings)
     if forecast.resistance_threshold:
@@ -119,7 +122,7 @@ def answer(findings: Findings, checks: Sequence[Check], warnings: Sequence[str])
     if forecast.unserved:
         details.append(f"It serves the load for {forecast.unserved}.")
     if (groups := findings.weekly.groups) and groups.factor not in findings.question.factors:
-        headline, *figures = groups._sentences
+        (headline, *figures), trusted = groups._sentences, " That is for the pooled life, not for the comparison."
         details = [
             *figures,
             f"With all the groups pooled, {pooled[0].lower()}{pooled[1:]}",
@@ -142,5 +145,13 @@ def answer(findings: Findings, checks: Sequence[Check], warnings: Sequence[str])
     record = record_in_words(findings.fit, forecast)
     grounds = *_knee(findings), f"{in_words(findings.prior_share, f'at {age}', ensemble_of(findings.fit).scope)}."
     return Answer(
-        headline, tuple(details), f"{use}.", verdict, TRUST[verdict], record, grounds, tuple(reasons), narrowing
+        headline,
+        tuple(details),
+        f"{use}.",
+        verdict,
+        TRUST[verdict] + trusted,
+        record,
+        grounds,
+        tuple(reasons),
+        narrowing,
     )

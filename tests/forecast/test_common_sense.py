@@ -75,10 +75,7 @@ def test_more_cycling_never_gives_more_health(name, use):
     assert largest_gain(forecast(model, **use | {"efc_per_day": use["efc_per_day"] * n}) for n in (1, 1.3, 2)) <= SLACK
 
 
-WIDENS = pytest.mark.xfail(reason="11 °C beyond its tests, the upper edge of its band rises by a point")
-
-
-@pytest.mark.parametrize("name", [pytest.param(one, marks=WIDENS) if one == "lg-m50" else one for one in MODELS])
+@pytest.mark.parametrize("name", MODELS)
 @FEW
 @given(coolest=st.floats(25, 45), years=st.floats(2, 15))
 def test_hotter_storage_never_gives_more_health(name, coolest, years):
