@@ -1,4 +1,4 @@
-"""Draw docs/cards.png, with every fitted card at its own typical test, and print the table of docs/cards.md.
+"""Draw docs/cards.png, with every fitted card at its own typical test.
 
 python scripts/cards_picture.py
 """
@@ -19,7 +19,6 @@ listed = bayesage.cards().query("bands == 'fitted' and law != 'circuit'")
 rows = -(-len(listed) // COLUMNS)
 figure = new_figure((11.0, 2.1 * rows + 0.6))
 axes = figure.subplots(rows, COLUMNS, sharey=True).ravel()
-print("| Card | Cell | Knows | Tested | Left out: error, cover | Data |\n|---|---|---|---|---|---|")
 for ax, row in zip(axes, listed.itertuples(), strict=False):
     card = bayesage.card(row.name)
     tested = card.forecast(years=100, point=True).tested_years
@@ -35,9 +34,6 @@ for ax, row in zip(axes, listed.itertuples(), strict=False):
     )
     ax.set_title(f"{row.name}  {row.chemistry.upper()}", loc="left", size="medium")
     ax.locator_params(nbins=4)
-    cell = ", ".join(filter(None, (row.cell, row.chemistry.upper())))
-    source = row.source.removeprefix("Fitted to ")
-    print(f"| `{row.name}` | {cell} | {row.knows} | {row.tested} | {row.score} | {source} |")
 for ax in axes[len(listed) :]:
     ax.remove()
 for ax in axes[np.arange(0, len(listed), COLUMNS)]:

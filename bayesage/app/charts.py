@@ -1,6 +1,6 @@
 """Charts as Plotly's JSON. The browser draws them, and gives values on hover."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -51,21 +51,37 @@ def chart(traces: Sequence[Trace], x: str, y: str, *, digits: int = 1, y_range: 
     return {"data": traces, "layout": common | layout, "label": f"Chart of {y} against {x}"}
 
 
-def _fan(forecast: Forecast, name: str, colour: str) -> list[Trace]:
+def _fan(forecast: Forecast, name: str, colour: str, at: Callable[[Any], Any]) -> list[Trace]:
     frame = forecast.to_frame()
     low, median, high = (100 * frame[f"soh_{q}"] for q in ("q05", "q50", "q95"))
-    return band(frame["days"] / DAYS_PER_YEAR, low, median, high, name, colour)
+    return band(at(frame["days"] / DAYS_PER_YEAR), low, median, high, name, colour)
 
 
 def forecasts(now: Forecast, other: Forecast | None = None, names: tuple[str, str] = ("SOH", "Pinned")) -> Chart:
     """Like `Forecast.plot`, it ends 30 points below the end of life."""
-    traces, floor = [*(_fan(other, names[1], ORANGE) if other else ()), *_fan(now, names[0], BLUE)], 100 * now.threshold
+    # Two forecasts share an axis of cycles only if neither knows the time.
+    at, unit = (now._on_axis, now._axis_unit) if not other or other._undated else (np.asarray, "years")
+    pinned = _fan(other, names[1], ORANGE, other._on_axis if unit != "years" else np.asarray) if other else []
+    traces, floor, horizon = (
+        [*pinned, *_fan(now, names[0], BLUE, at)],
+        100 * now.threshold,
+        float(at(now.horizon_years)),
+    )
     lowest, highest = (find(find(trace["y"]) for trace in traces) for find in (min, max))
-    traces.append(line([0, now.horizon_years], [floor, floor], "End of life", RED, "dash", 1, hoverinfo="skip"))
-    known = {"type": "rect", "x0": 0, "x1": min(now.tested_years, now.horizon_years), "yref": "paper", "y0": 0, "y1": 1}
+    traces.append(line([0, horizon], [floor, floor], "End of life", RED, "dash", 1, hoverinfo="skip"))
+    known = {
+        "type": "rect",
+        "x0": 0,
+        "x1": min(float(at(now.tested_years)), horizon),
+        "yref": "paper",
+        "y0": 0,
+        "y1": 1,
+    }
     known |= {"fillcolor": PALE, "line": {"width": 0}, "layer": "below", "name": "Ages with data", "showlegend": True}
     shown = [max(min(lowest, floor) - 3, floor - 30, 0), highest + 1]
-    return chart(traces, "Age (years)", "SOH (%)", y_range=shown, shapes=[known] * bool(np.isfinite(now.tested_years)))
+    return chart(
+        traces, f"Age ({unit})", "SOH (%)", y_range=shown, shapes=[known] * bool(np.isfinite(now.tested_years))
+    )
 
 
 def cells(frame: pd.DataFrame, clock: str, groups: pd.Series, marked: Mapping[str, str]) -> Chart:

@@ -61,6 +61,7 @@ class Forecast:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     _point: bool = False
+    _undated: bool = False
     _now: int = 0
     _lowest_soh: float = 0.0
     _other_clock: tuple[str, np.ndarray] | None = None
@@ -68,6 +69,14 @@ class Forecast:
     @property
     def horizon_years(self) -> float:
         return round(float(self.days[-1]) / DAYS_PER_YEAR, 12)
+
+    def _on_axis(self, years: Any) -> Any:
+        """An age as plots show it. A model with no clock of days knows only the cycles, so those are shown."""
+        return np.interp(np.multiply(years, DAYS_PER_YEAR), self.days, self.efc) if self._undated else years
+
+    @property
+    def _axis_unit(self) -> str:
+        return "full cycles" if self._undated else "years"
 
     def eol(self, threshold: float | None = None) -> EndOfLife:
         """The age at which SOH first falls to ``threshold``, by default the forecast's own."""

@@ -95,6 +95,7 @@ def forecast(
         notes=tuple(dict.fromkeys([*model.notes, *remarks.notes])),
         warnings=tuple(dict.fromkeys([*model.warnings, *remarks.warnings])),
         _point=point,
+        _undated=not ensemble.scope.sees_storage and bool(whole.efc[-1] > 0),
         _lowest_soh=lowest_known_soh(ensemble.scope),
         _now=int(np.searchsorted(rows, len(course.past), side="right")) - 1,
         _other_clock=None if unit == "efc" else (unit, whole.cycling[rows]),

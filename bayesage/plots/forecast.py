@@ -17,26 +17,28 @@ if TYPE_CHECKING:
 def plot_forecast(forecast: "Forecast", ax: "Axes | None" = None) -> "Axes":
     """SOH against age, with its bands, the end of life, and the ages that the tests covered."""
     ax, frame, life = new_axes(ax), forecast.to_frame(), forecast.eol()
-    years, horizon = frame["days"] / DAYS_PER_YEAR, forecast.horizon_years
+    at, unit = forecast._on_axis, forecast._axis_unit
+    ages, horizon = at(frame["days"] / DAYS_PER_YEAR), at(forecast.horizon_years)
     bands = {"q50": frame["soh"]} if "soh" in frame else {name: frame[f"soh_{name}"] for name in QUANTILES}
-    fan(ax, years, bands, label="central curve" if "soh" in frame else None)
+    fan(ax, ages, bands, label="central curve" if "soh" in frame else None)
     if np.isfinite(forecast.tested_years):
         tested = "tested ages" + ", at other stress" * (max(forecast.outside_tested.values()) > 0.5)
-        ax.axvspan(0, min(forecast.tested_years, horizon), color=PALE, alpha=0.8, lw=0, zorder=0, label=tested)
+        ax.axvspan(0, min(at(forecast.tested_years), horizon), color=PALE, alpha=0.8, lw=0, zorder=0, label=tested)
     if forecast.age_years:
-        ax.axvline(forecast.age_years, color=GREY, linewidth=1, linestyle=":", label="last check-up")
+        ax.axvline(at(forecast.age_years), color=GREY, linewidth=1, linestyle=":", label="last check-up")
     ax.axhline(life.threshold, color=RED, linewidth=1, linestyle="--", label=f"end of life, {life.threshold:g}")
     if life.q05 is not None:
-        ax.plot([life.q05, life.q95 or horizon], [life.threshold] * 2, color=RED, linewidth=3, solid_capstyle="butt")
+        span = at([life.q05, life.q95 or forecast.horizon_years])
+        ax.plot(span, [life.threshold] * 2, color=RED, linewidth=3, solid_capstyle="butt")
     if life.q50 is not None:
-        ax.plot(life.q50, life.threshold, "o", color=RED, markeredgecolor="white")
-        where = (life.q50, life.threshold)
-        side, shift = ("right", (-6, -14)) if life.q50 > 0.8 * horizon else ("left", (6, 6))
-        ax.annotate(f"{life.q50:.3g} years", where, shift, textcoords="offset points", ha=side, color=RED)
+        where = (median := at(life.q50), life.threshold)
+        ax.plot(*where, "o", color=RED, markeredgecolor="white")
+        side, shift = ("right", (-6, -14)) if median > 0.8 * horizon else ("left", (6, 6))
+        ax.annotate(f"{float(f'{median:.3g}'):,g} {unit}", where, shift, textcoords="offset points", ha=side, color=RED)
     lowest = min(float(band.min()) for band in bands.values())
     highest = max(float(band.max()) for band in bands.values())
     ax.set_ylim(max(min(lowest, life.threshold) - 0.03, life.threshold - 0.3, 0.0), max(highest, 1.0) + 0.01)
-    ax.set(xlim=(0, horizon), xlabel="Age (years)", ylabel="State of health")
+    ax.set(xlim=(0, horizon), xlabel=f"Age ({unit})", ylabel="State of health")
     ax.set_title(plain(f"{forecast.model}: {forecast.use}"), loc="left", fontsize="medium", color=INK, wrap=True)
     ax.legend(loc="lower left", fontsize="small", framealpha=0.85, edgecolor="none")
     return ax

@@ -59,8 +59,8 @@ def life_in_words(scope: Scope, forecast: Forecast, unit: str = "cell") -> tuple
         last = forecast.to_frame().iloc[-1]
         early = "" if life.q05 is None else f", and one in 20 within {age(life.q05)}"
         return f"A typical {unit} is still above {health} after {age(horizon)}.", [
-            f"It then has {share(last['soh_q50'])} health, and nine in ten have between "
-            f"{health_of(last['soh_q05'])} and {share(last['soh_q95'])}.",
+            f"It then has {share(last['soh_q50'])} health, with a 90 % band from "
+            f"{health_of(last['soh_q05'])} to {share(last['soh_q95'])}.",
             f"The chance that a {unit} gets to {health} by then is {percent(life.probability)}{early}.",
         ]
     low = age(life.q05 or 0.0)

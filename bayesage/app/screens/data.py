@@ -147,6 +147,6 @@ def _understood(work: Workspace) -> str:
     return "files/as-understood.csv"
 
 
-SCREEN = Screen(
+SCREEN: Screen = Screen(
     "data", "Data", _form, _answer, {"fit": _fit, "understood": _understood}, {"tables": take}, lambda work: ""
 )

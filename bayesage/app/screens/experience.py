@@ -100,7 +100,7 @@ def _undo(work: Workspace) -> str:
     return "experience"
 
 
-SCREEN = Screen(
+SCREEN: Screen = Screen(
     "experience",
     "Experience",
     _form,

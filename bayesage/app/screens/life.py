@@ -137,7 +137,7 @@ def _report(work: Workspace) -> None:
     work.make_file("Writing the report", ["report", *_flags(work, SCREEN.values(work)), "--out"], "report.html")
 
 
-SCREEN = Screen(
+SCREEN: Screen = Screen(
     "life",
     "Life",
     _form,

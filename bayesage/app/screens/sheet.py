@@ -90,6 +90,6 @@ def example(work: Workspace) -> str:
     return "sheet"
 
 
-SCREEN = Screen(
+SCREEN: Screen = Screen(
     "sheet", "Data sheet", _form, _answer, {"calibrate": _calibrate, "statements": _save}, lacks=lambda work: ""
 )

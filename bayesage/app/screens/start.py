@@ -79,7 +79,7 @@ def _saved(work: Workspace, names: list[str]) -> str:
     return (storage if "installed_kwh" in terms_among(others) else warranty).opened(work, others)
 
 
-SCREEN = Screen(
+SCREEN: Screen = Screen(
     "start",
     "Start",
     _form,

@@ -59,7 +59,8 @@ _SECTIONS = (
 
 
 def _terms(values: Values) -> terms.Terms:
-    stated = {key: value for key, value in values.items() if "." not in key} | {"usage": prefixed(values, "use.")}
+    stated: terms.Terms = {key: value for key, value in values.items() if "." not in key}
+    stated["usage"] = prefixed(values, "use.")
     if (years := stated.pop("augment_years", None)) is not None:
         if not re.fullmatch(r"[\s,;]*([0-9]{1,3}([\s,;]+|$))+", years):
             raise FieldError("List whole years, such as 5, 10, 15.", "augment_years")
@@ -103,7 +104,7 @@ def opened(work: Workspace, names: list[str]) -> str:
     return "storage"
 
 
-SCREEN = Screen(
+SCREEN: Screen = Screen(
     "storage",
     "Grid storage",
     lambda work: _SECTIONS,

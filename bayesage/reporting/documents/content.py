@@ -80,7 +80,10 @@ def _of_warranty(result: Warranty) -> tuple[str, str, dict[str, str], dict[str, 
         spread = f", whose duty differs by {chance(usage.duty_spread)}" * bool(usage.duty_spread)
         stated[f"Usage: {usage.name}"] = f"{chance(usage.share)} of the units{spread}"
     claims, cost = fleets.claims.cumsum(axis=1), fleets.cost.cumsum(axis=1)
-    columns = {"Year": np.arange(1, cost.shape[1] + 1), **_by_year(claims, "Claims", False)}
+    columns = {
+        "Year": np.arange(1, cost.shape[1] + 1),
+        **{k: v.round() for k, v in _by_year(claims, "Claims", False).items()},
+    }
     columns |= {"Mean cost": result.to_frame()["cost_so_far_mean"].to_numpy(), **_by_year(cost, "Cost", False)}
     headline = headline if result.resolved else "Claims are too rare to price, but are not known to be zero."
     return "Warranty reserve", headline, stated, {"Claims and cost so far": pd.DataFrame(columns)}
