@@ -112,4 +112,6 @@ def _report(work: Workspace) -> None:
     work.make_file("Writing the report", ["report", work.chosen.name, *flags(asked), "--out"], "report.html")
 
 
-SCREEN: Screen = Screen("life-test", "Life test", _form, _answer, {"odd": _look_for_odd_cells, "report": _report}, lacks=_lacks)
+SCREEN: Screen = Screen(
+    "life-test", "Life test", _form, _answer, {"odd": _look_for_odd_cells, "report": _report}, lacks=_lacks
+)

@@ -87,7 +87,9 @@ def _answer(work: Workspace, values: Values) -> Answer:
     year, (low, median, high) = frame["year"], (frame[f"cost_so_far_{q}"] for q in ("q05", "q50", "q95"))
     reserve = charts.line(year, [result.reserve] * len(year), "Reserve", RED, "dash", 1)
     mean = charts.line(year, frame["cost_so_far_mean"], "Mean", INK, "dot")
-    drawn = charts.chart([*charts.band(year, low, median, high, "Cost so far"), mean, reserve], "Year", "Cost of claims", digits=0)
+    drawn = charts.chart(
+        [*charts.band(year, low, median, high, "Cost so far"), mean, reserve], "Year", "Cost of claims", digits=0
+    )
     if "supplier_soh" in values:
         tables |= {f"SOH against the supplier's curve: {name}": soh for name, soh in soh_tables(result).items()}
     return Answer(
