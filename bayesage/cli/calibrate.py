@@ -64,12 +64,14 @@ def calibrate(
     card.save(out)
     for life in card.score.get("lives", ()):
         print(f"Stated: {life['statement']}")
-        print(f"  Card: {life['q50']:g} {life['unit']} (90 % band: {life['q05']:g} to {life['q95']:g})")
+        print(
+            f"  One cell of the card lasts {life['q50']:g} {life['unit']} (90 % band: {life['q05']:g} to {life['q95']:g})"
+        )
     for row in card.score.get("experience", ()):
         print(f"Stated: {row['statement']} ({row['use']})")
         for when in ("before", "after"):
             print(f"  A unit's SOH {when + ':':<7} {spoken_band(*row[when].values())}")
-    tell(card.caveats[1:], card.warnings)
+    tell([f"{out.stem}: {caveat}" for caveat in card.caveats[1:]], card.warnings)
 
 
 def register(app: typer.Typer) -> None:

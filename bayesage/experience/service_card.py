@@ -94,7 +94,7 @@ def _caveats(model: Model, stated: Experiences, step: Step, exposures: Sequence[
     return [
         f"It is {model.name} in service{', updated by these statements: ' * bool(evidence)}{evidence}.",
         *([] if before.service else [str(step)]),
-        *(f"Of the statements' use: {note}" for one in exposures for note in one.notes),
+        *(f"In a statement: {note}" for one in exposures for note in one.notes),
         *(() if before.scope.unseen == AGEING else inherited),
     ]
 

@@ -12,7 +12,10 @@ from bayesage.laws import Scales
 
 
 class Origin(NamedTuple):
-    """The sampled parameters behind an ensemble's draws, which mean what they do under these scales."""
+    """The sampled parameters that an ensemble's coefficients were computed from.
+
+    A parameter such as ``reference_loss`` is defined at a table's typical age and stress, which ``scales`` records.
+    """
 
     parameters: Mapping[str, np.ndarray]
     scales: Scales
@@ -31,7 +34,7 @@ class Base:
         return None
 
     def _generic(self) -> Ensemble | None:
-        """What other makes of its chemistry do. A paper's card, which must stay as printed, has none."""
+        """The generic card for this model's chemistry. It is None for a paper's card, which must stay as printed."""
         return None
 
 
@@ -40,7 +43,7 @@ def ensemble_of(model: Base) -> Ensemble:
 
 
 def resistance_of(model: Base) -> Ensemble | None:
-    """Its paths' "SOH" is 2 less the resistance over its initial value, so 0.5 is a growth of 50 %."""
+    """The ensemble for resistance. It stores resistance as an SOH of 2 − R/R0, so 0.5 means a growth of 50 %."""
     return model._resistance
 
 

@@ -11,7 +11,10 @@ from bayesage.usage.pattern import Remarks
 
 @dataclass(frozen=True)
 class BlindSpot:
-    """The ``treatment`` is ``prior`` where other makes stand in for the ``ageing``, and else ``missing``."""
+    """A kind of ``ageing`` that the tests never measured.
+
+    The ``treatment`` is ``prior`` if the generic card supplies it, and ``missing`` if the forecast leaves it out.
+    """
 
     ageing: str
     treatment: str
@@ -47,20 +50,24 @@ _SPOTS = (
         "missing",
         "incomplete: no cycling loss",
         "The model knows only calendar ageing, so it cannot see the wear of this use's cycling; the real loss may be "
-        "larger. To include it, use a fit and state the duty (--efc-per-day).",
+        "larger. A fit adds it from other makes if you state a duty (--efc-per-day).",
     ),
     BlindSpot(
         "storage",
         "missing",
         "incomplete: no calendar ageing",
         "The model knows only cycle ageing, so it cannot see calendar ageing; in use that is slower than the tests, "
-        "the real loss will be larger. To include it, use a fit and state the duty (--efc-per-day).",
+        "the real loss will be larger. A fit adds it from other makes if you state a duty (--efc-per-day).",
     ),
 )
 
 
 def unseen_clocks(scope: Scope, cycles: bool, remarks: Remarks, *, timed: bool = True, idle: bool = False) -> None:
-    """Warn of what a use that ``cycles``, is ``timed``, or is ``idle`` (below the least duty) has beyond the tests."""
+    """Warn if the use has calendar or cycle ageing that the model's tests never measured.
+
+    ``cycles`` says that the use has cycling, and ``timed`` that it has calendar time. ``idle`` says that it cycles much
+    more slowly than any tested cell did.
+    """
     found = {("both", "prior")} if scope.unseen == AGEING else set()
     found |= {("storage", "prior")} if idle else set()
     for ageing, occurs, seen in (("cycling", cycles, scope.sees_cycling), ("storage", timed, scope.sees_storage)):
@@ -76,11 +83,11 @@ def _among(warnings: Iterable[str]) -> BlindSpot | None:
 
 
 def mark(warnings: Iterable[str]) -> str:
-    """What follows each main figure of a result with these warnings."""
+    """The suffix to print after each main figure, such as " [cycling from the prior]", or an empty string."""
     return f" [{spot.mark}]" if (spot := _among(warnings)) else ""
 
 
 def blind_spot(warnings: Iterable[str]) -> dict[str, Any] | None:
-    """The same for JSON."""
+    """The blind spot among these warnings, as a dict for the JSON output; or None."""
     spot = _among(warnings)
     return {key: value for key, value in asdict(spot).items() if key != "warning"} if spot else None

@@ -18,7 +18,10 @@ from bayesage.usage.use import Use
 
 
 def _whole(ensemble: Ensemble) -> Scope | None:
-    """None where nothing is lacking, or where the one clock holds both kinds of ageing in a mix that is not known."""
+    """The ensemble, with the kind of ageing that it lacks added from the generic card.
+
+    Returns None if it lacks nothing, or if its cells were cycled but timed only in days, which mixes the two kinds.
+    """
     tested = ensemble.scope
     if tested.least_duty:
         return tested if ensemble.effects and ensemble.effects.main.term == "whole" else None
@@ -39,7 +42,7 @@ def _whole(ensemble: Ensemble) -> Scope | None:
 
 
 def _with_term(effects: RandomEffects, generic: RandomEffects, term: Term, index: np.ndarray) -> RandomEffects:
-    """With the generic error of that term. Stored cells have no knee, so cycling brings the generic one."""
+    """Add the generic card's error for the missing ``term``. Adding cycle ageing also adds that card's knee."""
     errors = tuple(frozen(of_draws(error, index)) for error in generic.errors if error.term == term)
     knee = generic.knee and of_draws(generic.knee, index) if term == "cycle" else effects.knee
     return replace(effects, errors=errors + effects.errors, knee=knee)
@@ -63,6 +66,6 @@ def completed(model: AnyModel) -> AnyModel:
 
 
 def completed_for(model: AnyModel, phases: Sequence[Use]) -> AnyModel:
-    """A missing clock is added only if the use says how much it cycles; else a life in cycles is that of the tests."""
+    """Add the missing kind of ageing only if the use states a duty or a profile. Otherwise forecast as tested."""
     paced = any(use.profile is not None or stated_duty(use) for use in phases)
     return completed(model) if paced or ensemble_of(model).scope.least_duty else model

@@ -33,7 +33,7 @@ class Continued:
     def of(
         cls, model: Base, cell: str | None, history: Any, use: Use, errors: ReadingErrors, remarks: Remarks
     ) -> "Continued":
-        """A cell of the fit, or one of ``history``. ``use`` gives the sizes that convert its clocks."""
+        """Look up one cell's check-ups, in the fit or in ``history``. The ``use`` converts Ah or km into cycles."""
         scope = ensemble_of(model).scope
         rows = _fitted_rows(model, str(cell)) if history is None else _rows(scope, cell, history, use, remarks)
         if history is not None:

@@ -52,7 +52,10 @@ class Timeline:
 
 @dataclass(frozen=True)
 class Course:
-    """``starts`` holds the age in days at which each stage begins. The last stage never ends."""
+    """A cell's whole life: its past, then one stage for each phase of use.
+
+    ``starts`` holds the age in days at which each stage begins. The last stage never ends.
+    """
 
     scope: Scope
     stages: tuple[Stage, ...]
@@ -98,9 +101,10 @@ class Course:
         return [np.clip(days, a, b) - a for a, b in zip(self.starts, [*self.starts[1:], np.inf], strict=True)]
 
     def timeline(self, days: np.ndarray, soh: np.ndarray | None = None) -> Timeline:
-        """The past's intervals, then one that ends at each of ``days``.
+        """Split the life into intervals: those between past check-ups, then one that ends at each of ``days``.
 
-        ``soh``, with one value for each of all those intervals, is the fade that a load of current or power meets.
+        ``soh`` gives the cell's SOH in each interval. It matters under a fixed current or power, where a faded cell
+        cycles deeper.
         """
         past = self.past
         storage: list[Part] = []
@@ -154,7 +158,7 @@ def chosen_rule(law: Law, rule: Rule | None) -> Rule:
 
 
 def _by_fade(stage: Stage, health: np.ndarray) -> list[tuple[Pattern, np.ndarray]]:
-    """The stage's pattern at each level of fade, and its weight in each interval."""
+    """The stage's stresses at a few levels of SOH, and the weights that interpolate between them in each interval."""
     if stage.swing is None:
         return [(stage.pattern, np.ones(len(health)))]
     levels = stage.swing.levels

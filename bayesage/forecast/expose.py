@@ -19,7 +19,10 @@ from bayesage.usage.use import Usage, phases_of
 
 @dataclass(frozen=True)
 class Exposed(Timeline):
-    """``tested_days`` is the age at which the use passes the longest test. ``description`` is the use in words."""
+    """A use, as the ``exposure`` that a law takes.
+
+    ``tested_days`` is the age at which the use passes the longest test. ``description`` is the use in words.
+    """
 
     tested_days: float
     description: str
@@ -30,10 +33,10 @@ class Exposed(Timeline):
 def expose(
     model: Base, use: Usage, days: Any, *, rule: Rule | None = None, duty: float = 1.0, warmer_c: float = 0.0
 ) -> Exposed:
-    """The exposure of a new cell, with one interval ending at each of ``days``, which rise and may start at zero.
+    """Compute the time, cycling and stress of a new cell, in intervals that end at each of ``days``.
 
-    ``duty`` multiplies the cycling, and ``warmer_c`` is added to every temperature. A load of current or power meets
-    the fade of the model's central curve.
+    ``duty`` multiplies the cycling, and ``warmer_c`` is added to every temperature. Under a fixed current or power, the
+    depth of a cycle grows as the model's central curve fades.
     """
     ensemble, days, remarks = ensemble_of(model), np.asarray(days, float), Remarks()
     course = Course.of(ensemble.law, ensemble.scope, phases_of(use), remarks, rule=rule, duty=duty, warmer_c=warmer_c)

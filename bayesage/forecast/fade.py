@@ -12,7 +12,10 @@ _FADE_PASSES = 3
 
 
 def central_fade(course: Course, days: np.ndarray, ensemble: Ensemble, **options: Any) -> np.ndarray | None:
-    """The central curve's SOH where it feeds back on the stress, found in a few passes. Otherwise None."""
+    """Under a fixed current or power, fade deepens the cycles, which speeds the fade.
+
+    This iterates that loop on the central curve and returns its SOH. For any other use it returns None.
+    """
     soh = None
     if course.fades:
         point = ensemble.point()
@@ -28,10 +31,11 @@ def needed_soh(course: Course, days: np.ndarray) -> np.ndarray:
 
 
 def at_own_fade(first: np.ndarray, middle: np.ndarray, under: Callable[[float, np.ndarray], np.ndarray]) -> np.ndarray:
-    """``soh[draw, age]`` where each draw meets its own fade, which widens the band.
+    """Let each draw's own fade deepen its cycles, which widens the band. Returns ``soh[draw, age]``.
 
-    ``middle`` holds all draws under the median cell's fade. ``under(quantile, soh)`` gives them under the fade of a
-    weak or a strong cell. Each draw is placed between the three by where it lies in a ``first`` run.
+    ``middle`` holds every draw with the cycle depth of the median cell. ``under(quantile, soh)`` runs them again with
+    the depth of a weak or a strong cell. Each draw is interpolated between those three runs, by its rank in the
+    ``first`` run.
     """
     own, median = middle.copy(), np.median(first, axis=0)
     for quantile in (0.05, 0.95):

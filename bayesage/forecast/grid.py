@@ -18,15 +18,15 @@ def age_grid(horizon: float, points: int) -> np.ndarray:
 
 
 def life_grid(years: float, points: int = 128, first_share: float = 5e-5) -> np.ndarray:
-    """Ages in days that rise by a steady ratio, and so place a life of days as well as one of decades."""
+    """Ages in days, spaced geometrically, so that both a life of days and a life of decades can be resolved."""
     return np.r_[0.0, np.geomspace(first_share * years, years, points - 1)] * DAYS_PER_YEAR
 
 
 def forecast_grid(now: float, horizon: float, changes: np.ndarray, before: int = 0) -> np.ndarray:
-    """Ages in days from ``now`` to ``horizon``, which include whole years and the ages at which the use changes.
+    """Ages in days from ``now`` to ``horizon``, including whole years and the ages at which the use changes.
 
-    Steps are at most 4 % of the time ahead so far, so an early end of life is placed well under any horizon. With
-    the ``before`` intervals of a cell's past they make up a round number, so that compiled code is reused.
+    Each step is at most 4 % of the time since ``now``, so an early end of life is resolved under any horizon. The
+    number of ages, plus the ``before`` intervals of a cell's past, is rounded up so that compiled code can be reused.
     """
     points = _POINTS + -(before + _POINTS) % _BLOCK
     bend = np.log(_EVEN / _FIRST)

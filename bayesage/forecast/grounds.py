@@ -46,7 +46,7 @@ def prior_share(ensemble: Ensemble, exposure: Exposure, factors: Mapping[str, st
 def in_words(share: float, when: str, scope: Scope) -> str:
     priors = round(100 * share)
     if scope.rests_on != "tests":
-        return f"the model rests on statements and on priors, with no check-ups behind its band of SOH {when}"
+        return f"the band of SOH {when} rests on statements and on other makes, not on check-ups of this cell"
     return (
         f"{priors} % of the band of SOH {when} rests on priors, and {100 - priors} % on scatter that the tests measured"
     )

@@ -35,7 +35,7 @@ def read_keeping(
 
 
 def on_model_footing(scope: Scope, checkups: Checkups, remarks: Remarks) -> Checkups:
-    """The same check-ups, where a cell's first capacity is not what the model takes SOH against."""
+    """Rescale a history whose SOH is relative to another capacity than the model's, as when it starts late in life."""
     frame = checkups.frame
     first = frame.groupby("cell").transform("first")
     days, cycling = ages_of(scope, first.assign(cell=frame["cell"]).drop(columns="dod", errors="ignore"))

@@ -41,7 +41,7 @@ def _no_earlier(ensemble: Ensemble, earliest: float) -> Ensemble:
 
 
 def choice_of(model: Base) -> Knee | None:
-    """None where the model has no unseen knee."""
+    """The setting of ``knee`` that is in force, or None if the model has no unseen knee."""
     if (knee := unseen_knee_of(model)) is None:
         return None
     # A card holds it in single precision.
@@ -60,7 +60,9 @@ def why_none(model: Base) -> str:
 
 
 def choose_knee(model: AnyModel, knee: Knee | None) -> AnyModel:
-    """The model under that choice, with a note of it. A knee that would have come too early comes soon after."""
+    """Apply the option ``knee`` to the model, with a note. If the user rules out a knee before some SOH, an earlier one
+    is postponed to just after that SOH.
+    """
     if knee is None:
         return model
     earliest = earliest_loss(knee)
@@ -73,5 +75,5 @@ def choose_knee(model: AnyModel, knee: Knee | None) -> AnyModel:
 
 
 def other_side(model: AnyModel) -> AnyModel:
-    """The model without its unseen knee or, where the user has ruled that out, with it."""
+    """The model with the opposite choice of knee, for comparison: without one, or with one if the user ruled it out."""
     return choose_knee(model, "learnt" if choice_of(model) == "none" else "none")

@@ -78,7 +78,7 @@ def spoken_years(years: float) -> str:
 
 
 def lowest_known_soh(scope: Scope) -> float:
-    """Below this, neither the model's own evidence nor the studies behind its priors say how a cell fades."""
+    """The lowest SOH that the model's tests or the studies behind its priors reached. Lower figures are not printed."""
     return min(_LOWEST_STUDIED_SOH, round(scope.min_soh or 1.0, 2))
 
 
@@ -106,7 +106,7 @@ def quantiles(values: np.ndarray) -> dict[str, float | None]:
 
 
 def first_crossing(days: np.ndarray, efc: np.ndarray, soh: np.ndarray, floor: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The years and full cycles at which each ``soh[draw]`` first falls to ``floor``, one value or one an age."""
+    """The years and full cycles at which each path ``soh[draw]`` first falls to ``floor``, which may vary with age."""
     floor = np.broadcast_to(floor, days.shape)
     below = soh <= floor
     after = below.argmax(axis=1)

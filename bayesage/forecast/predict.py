@@ -24,7 +24,10 @@ _UNNAMED = "cell"
 
 
 def _named_rows(query: Query, history: pd.DataFrame | None, remarks: Remarks) -> pd.DataFrame:
-    """Rows with no name are the history's cell, if it holds one, or else one cell for as long as their ages rise."""
+    """Give a cell name to query rows that have none.
+
+    If the history holds one cell, the rows are that cell. Otherwise a new cell starts wherever the age falls.
+    """
     rows = query.frame.reset_index(drop=True)
     if (rows["cell"] != _UNNAMED).any():
         return rows
@@ -49,7 +52,7 @@ def _known(model: Base, history: pd.DataFrame | None) -> list[pd.DataFrame]:
 
 
 def _asked(scope: Scope, rows: pd.DataFrame, parts: list[pd.DataFrame], remarks: Remarks) -> pd.DataFrame:
-    """The query on the model's clocks, with what it leaves out taken from each cell's own check-ups."""
+    """Convert the query to the model's units of age. A missing stress or duty comes from that cell's own check-ups."""
     lacking = [name for name in (*scope.ranges, *scope.factors) if name not in rows]
     if lacking:
         remarks.notes.append(

@@ -38,7 +38,10 @@ _DRAWS = 240
 
 @dataclass(frozen=True)
 class ReadingErrors:
-    """Standard deviations in SOH, where they are stated. ``chances`` are those of each pair of sizes."""
+    """The standard deviations of a history's noise and offset, in SOH, if the user stated them.
+
+    Otherwise they are inferred on a grid of (noise, offset) pairs, and ``chances`` holds the probability of each pair.
+    """
 
     noise: float | None = None
     offset: float | None = None
@@ -53,7 +56,7 @@ class ReadingErrors:
 
     @property
     def _sizes(self) -> np.ndarray:
-        """``[pair, 2]``. Without a stated offset, a stated noise keeps its usual multiples."""
+        """The grid of (noise, offset) pairs. If only the noise is stated, the offset is one of a few multiples of it."""
         noise, offset = _SIZES.T
         if self.noise is not None:
             noise, offset = (
@@ -63,7 +66,7 @@ class ReadingErrors:
         return np.column_stack([noise, offset if self.offset is None else offset * 0 + self.offset])
 
     def of_fleet(self, ensemble: Ensemble, known: pd.DataFrame) -> "ReadingErrors":
-        """With the chances that these units show."""
+        """Update the probability of each (noise, offset) pair from the histories of these units."""
         if known["cell"].nunique() < 2:
             return self
         log_likelihood, chances = _log_likelihood(ensemble, _cleaned(ensemble, known), self._sizes), _CHANCES
@@ -73,7 +76,9 @@ class ReadingErrors:
         return replace(self, chances=tuple(chances))
 
     def attached(self, ensemble: Ensemble, known: pd.DataFrame) -> pd.DataFrame:
-        """The rows of `on_model_clocks`, with the variances of their errors, each unit's sizes, and ``odd``."""
+        """Add columns to the check-ups: the variances of each reading's error, the unit's noise and offset, and
+        ``odd``.
+        """
         rows, unit = _cleaned(ensemble, known), pd.factorize(known["cell"])[0]
         # If a rise in the last reading counted as noise, better news would lower the band's lower edge.
         before = rows.groupby("cell")["soh"].shift().where(~rows["cell"].duplicated(keep="last"))
@@ -88,7 +93,7 @@ class ReadingErrors:
 
 
 def _cleaned(ensemble: Ensemble, known: pd.DataFrame) -> pd.DataFrame:
-    """An odd reading counts for less the odder it is, and a step leaves the readings before it with an offset."""
+    """Give an outlying reading a larger error. After a recalibration step, give the earlier readings an offset."""
     odd = odd_readings(known["soh"], known["cell"], ensemble.reading_noise)
     steps = (odd["step"] ** 2).groupby(known["cell"])
     variances = {
@@ -104,7 +109,7 @@ def _cleaned(ensemble: Ensemble, known: pd.DataFrame) -> pd.DataFrame:
 
 
 def _log_likelihood(ensemble: Ensemble, rows: pd.DataFrame, sizes: np.ndarray) -> np.ndarray:
-    """``[unit, pair]``: each history against what the model says that a lab would read of a new cell in its place."""
+    """``[unit, pair]``: the log likelihood of each unit's history under each (noise, offset) pair."""
     unit, soh = pd.factorize(rows["cell"])[0], rows["soh"].to_numpy()
     chosen = evenly(unit, MOST_READINGS)
     chosen &= ~is_reference(soh, *ends(unit))
@@ -137,7 +142,7 @@ def _of_histories(drawn: np.ndarray, columns: np.ndarray, sizes: np.ndarray, lab
 
 
 def remarks_on(rows: pd.DataFrame, errors: ReadingErrors) -> list[str]:
-    """What was taken of the readings that `ReadingErrors.attached` gave."""
+    """Notes that tell the user which noise and offset were assumed, and which readings were odd."""
     noise, offset = 100 * rows.groupby("cell")[["noise", "offset"]].first().median()
     stated = errors.noise is not None and errors.offset is not None
     notes = [

@@ -33,9 +33,10 @@ _SPOKEN = {
 
 @dataclass(frozen=True)
 class Stage:
-    """A pattern whose cycling is in the model's unit, and what one of that unit is in full cycles and in km.
+    """One phase of use, with every stress filled in, and with its cycling counted in the model's unit.
 
-    ``varying`` names the stresses that come from a profile or a climate. ``swing`` is that of a current or a power.
+    ``varying`` names the stresses that come from a profile or a climate. ``swing`` is the range of SOC that a profile
+    of current or power covers.
     """
 
     pattern: Pattern
@@ -72,7 +73,7 @@ def stage_of(scope: Scope, use: Use, remarks: Remarks) -> Stage:
 
 
 def _managed(stage: Stage, remarks: Remarks) -> Stage:
-    """A parked pack is at the air's temperature, so only the cycling is kept within the range."""
+    """Apply thermal management. It limits the temperature only during cycling, since a parked pack is not cooled."""
     cycling = stage.pattern.cycling
     kept = np.clip(cycling.stress["temperature_c"], *_MANAGED_C)
     if not cycling.weights @ np.abs(kept - cycling.stress["temperature_c"]):
@@ -125,7 +126,7 @@ def _constant(scope: Scope, use: Use, remarks: Remarks) -> Stage:
 
 
 def _to_fit(scope: Scope, use: Use, remarks: Remarks) -> dict[str, float]:
-    """Where only one of the depth and the mean SOC is stated, the other's default gives way until the cycle fits."""
+    """If only one of depth and mean SOC is stated, adjust the other's default so that the cycle stays within 0 to 1."""
     if (use.soc_mean is None) == (use.dod is None):
         return {}
     if use.soc_mean is not None:
@@ -144,7 +145,7 @@ def _to_fit(scope: Scope, use: Use, remarks: Remarks) -> dict[str, float]:
 
 
 def _impossible(use: Use, efc_per_day: float) -> Iterator[str]:
-    """Stated values that no cell could follow together. Tests are often described so, hence no refusal."""
+    """Warn of stated values that no cell could follow together. Test reports often have such values, so it is no error."""
     if use.soc_mean is not None and use.dod is not None and abs(use.soc_mean - 0.5) + use.dod / 2 > 0.5 + _OVERHANG:
         yield Caution(
             f"A cycle of dod = {use.dod:g} around soc_mean = {use.soc_mean:g} does not fit between empty and full.",

@@ -40,7 +40,7 @@ class State(NamedTuple):
 
 @dataclass
 class _Tape:
-    """The running totals and peaks that a path needs of its past, in the order in which it asks for them."""
+    """The running totals and maxima that a path carries from one step to the next, in the order of their use."""
 
     before: tuple[jax.Array, ...]
     after: list[jax.Array] = field(default_factory=list)
@@ -58,7 +58,7 @@ class _Tape:
 
 @dataclass(frozen=True)
 class _CarriedClock(Clock):
-    """A clock of one interval, whose totals carry on from the step before."""
+    """A `Clock` that covers one step only, and adds to the totals from the step before."""
 
     tape: _Tape = field(default_factory=lambda: _Tape(()))
 
@@ -67,11 +67,10 @@ class _CarriedClock(Clock):
 
 
 class Stepper:
-    """State in, a step of use in, state out, over all draws. `step` works under ``jax.jit``, ``grad`` and ``scan``.
+    """Ages all draws one step at a time. ``step`` works under ``jax.jit``, ``grad`` and ``scan``.
 
-    Steps are not checked against the tested range, since their values may be traced. ``notes`` and ``warnings`` are
-    the model's own, and those of the use that was stated as expected. It is part of the caller's JAX program, so it
-    computes at that program's precision.
+    Steps are not checked against the tested range, because JAX may be tracing their values. ``notes`` and ``warnings``
+    are those of the model and of the expected use. It computes at the precision that the caller has set in JAX.
     """
 
     def __init__(

@@ -51,7 +51,7 @@ def _left_to_prior(scope: Scope, name: str) -> bool:
 def settle(
     scope: Scope, stated: Mapping[str, float], names: Sequence[str], cycles: bool, remarks: Remarks
 ) -> dict[str, float]:
-    """A value for each of the named constant stresses: the stated one if the model can answer it, else the tests'."""
+    """Choose a value for each named stress: the stated one, or else the typical tested one. Warn if it was not tested."""
     values = {name: stated.get(name, reference(scope, name)) for name in names}
     matter = [name for name in names if cycles or name not in CYCLING_STRESSES]
     filled = [name for name in matter if name not in stated and (acts(scope, name) or name in scope.ranges)]
@@ -92,7 +92,7 @@ def _judge(scope: Scope, name: str, value: float) -> str | None:
         )
     if name in scope.assumed:
         covered = Caution(
-            f"{said} is outside the {scope.tested} range ({tested}); a prior covers the change, not data. "
+            f"{said} is outside the {scope.tested} range ({tested}); its effect comes from a prior, not from data. "
             + _TEST_THERE,
             Concern.ASSUMED_EFFECT,
         )
@@ -132,10 +132,12 @@ def share_outside(scope: Scope, pattern: Pattern, names: Sequence[str], remarks:
             if name in scope.modelled:
                 effect, concern = "the forecast extrapolates", Concern.UNTESTED_STRESS
             elif name in scope.assumed:
-                effect, concern = "a prior covers the change, not data", Concern.ASSUMED_EFFECT
+                effect, concern = "its effect comes from a prior, not from data", Concern.ASSUMED_EFFECT
             where = (
                 f"{name} is outside the {scope.tested} range ({tested_range(scope, name)}) for {' and '.join(parts)}"
             )
+            if scope.rests_on != "tests":
+                where = f"The mean {name} is outside the model's stated range ({tested_range(scope, name)})"
             remarks.warnings.append(Caution(f"{where}; {effect}. {_TEST_THERE}", concern))
     present = {name for _, seen in clocks.values() for name in seen}
     unmet = [name for name in names if name in present and not acts(scope, name) and not found[name]]
@@ -159,7 +161,7 @@ def _share(bins: Bins, chosen: np.ndarray) -> float:
 
 
 def tested_until(scope: Scope, days: np.ndarray, cycling: np.ndarray) -> float:
-    """The age in days at which the use passes the longest test on either clock."""
+    """The age in days at which the use passes the longest test, in time or in cycling, whichever comes first."""
     limits = [scope.max_days] if scope.sees_storage else []
     if scope.sees_cycling and cycling[-1] > scope.max_cycling:
         limits.append(float(np.interp(scope.max_cycling, np.r_[0, cycling], np.r_[0, days])))
@@ -179,7 +181,7 @@ def beyond_tested_age(scope: Scope, days: float, cycling: float, remarks: Remark
         unit = UNIT_WORDS[scope.cycle_unit]
         remarks.warnings.append(
             Caution(
-                f"The cycling of {cycling:,.0f} {unit} ({scope.cycle_unit}) is beyond the {scope.tested} range "
+                f"The forecast runs to {cycling:,.0f} {unit} ({scope.cycle_unit}), which is beyond the {scope.tested} range "
                 f"({scope.max_cycling:,.0f} {unit}); from there the forecast extrapolates. {_TEST_LONGER}",
                 Concern.UNTESTED_AGE,
             )
@@ -187,7 +189,7 @@ def beyond_tested_age(scope: Scope, days: float, cycling: float, remarks: Remark
 
 
 def below_tested_soh(scope: Scope, floor: float, what: str, remarks: Remarks) -> None:
-    """``what`` names the floor, such as "End of life at SOH"."""
+    """Warn if ``floor`` is below every tested SOH. ``what`` begins the message, as in "End of life at SOH"."""
     if scope.min_soh is not None and floor < scope.min_soh - 0.02:
         lowest = "no tested cell went" if scope.rests_on == "tests" else "no statement goes"
         text = f"{what} {floor:g} is outside the {scope.tested} range: {lowest} below {scope.min_soh:.3g}."

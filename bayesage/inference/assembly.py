@@ -36,9 +36,9 @@ def data_hash(frame: pd.DataFrame) -> str:
 def ensemble_from(
     completion: Completion, posterior: Posterior, observed: np.ndarray, seed: int
 ) -> tuple[Ensemble, np.ndarray, np.ndarray]:
-    """The ensemble, the parameters of its draws, and ``[chain, draw, cell]`` log likelihoods.
+    """Returns the ensemble, the parameters of its draws, and each cell's log likelihood as ``[chain, draw, cell]``.
 
-    Its first draw is the median of each parameter. The others are shuffled, so that any first few are a fair sample.
+    The first draw is the median of each parameter. The others are shuffled, so that the first few are a fair sample.
     """
     random, flat = np.random.default_rng([seed, 4]), posterior.z.reshape(-1, posterior.z.shape[-1])
     order = random.permutation(len(flat))

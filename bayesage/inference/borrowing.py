@@ -52,7 +52,9 @@ def lender_of(model: Model | Lender, law: Law | None, remarks: Remarks) -> Lende
 
 
 def _with_service_in_law(lender: Lender, name: str) -> Lender:
-    """The step into service becomes part of the size of the loss, and of the spread between cells."""
+    """Fold a card's factor from laboratory to field into its coefficients and its cell spread, so that it can be a
+    prior.
+    """
     ensemble, service, effects = lender.ensemble, lender.ensemble.service, lender.ensemble.effects
     assert service and effects
     if ensemble.supplement or ensemble.law not in GENERAL_LAWS:
@@ -71,7 +73,7 @@ def _with_service_in_law(lender: Lender, name: str) -> Lender:
 
 
 def widened(lent: Scope, own: Scope, remarks: Remarks) -> Scope:
-    """The lender's tested range joined to the table's, on the lender's clocks."""
+    """Join the tested range of the earlier model (``lent``) with that of the new table, in the earlier model's units."""
     if own.sees_cycling and not lent.sees_cycling:
         raise InputError("These cells were cycled, but the prior has no cycle ageing. Fit them without --prior-from.")
     units = {own.cycle_unit, lent.cycle_unit} if own.sees_cycling else set()

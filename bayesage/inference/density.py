@@ -22,7 +22,7 @@ _STEPS = np.array([[0.0], [-1e-5], [1e-5]])
 
 
 class Density:
-    """It compiles in the background from the moment that it is made, for any values of the observed variables."""
+    """The posterior density of one model, for any observed values. Compiling starts in the background when it is made."""
 
     def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood, self.specification = likelihood, likelihood.specification
@@ -52,7 +52,7 @@ class Density:
 
     @np.errstate(all="ignore")
     def mode(self, objective: Objective) -> tuple[np.ndarray, np.ndarray]:
-        """The peak, and the root of the covariance there."""
+        """The posterior mode, and a square root of the covariance of the normal approximation there."""
         start = self.specification.start()
         if not np.isfinite(objective(start)[0]):
             raise InputError(

@@ -1,7 +1,7 @@
 """Draws the random effects given each posterior draw of the parameters, which completes the `Ensemble`.
 
-The effects are drawn one term after the other, each given the losses that the errors before it leave. So a cycled
-cell's own condition makes up for whatever the calendar term, or a lender, gets wrong there.
+The calendar error is drawn first, and the cycle error is then drawn given what is left. So at a cycled condition, the
+cycle error makes up for any mistake of the calendar term, or of the model that served as the prior.
 """
 
 from collections.abc import Mapping
@@ -58,9 +58,9 @@ class Coefficients:
 
 
 class Completion:
-    """Completes draws of the parameters. It compiles in the background from the moment that it is made.
+    """Draws the random effects that belong to each draw of the parameters. Compiling starts when it is made.
 
-    ``lent`` gives a lender's errors to go with draws of the parameters.
+    If an earlier fit served as the prior, the function ``lent`` gives that fit's errors for each draw.
     """
 
     def __init__(self, likelihood: Likelihood, lent: LentErrors | None = None) -> None:
@@ -76,7 +76,9 @@ class Completion:
         self._compiled = Compiled(batch, *shapes, likelihood.arrays, soh, name=likelihood.name("effects"))
 
     def _effects(self, values: np.ndarray, losses: np.ndarray, soh: np.ndarray, seed: int) -> functions.Effects:
-        """About ``losses[draw, term, cell, reading]``. The first draw gets the mean of its effects."""
+        """Draw the random effects, given the law's ``losses[draw, term, cell, reading]``. The first draw gets their
+        mean.
+        """
         likelihood = self.likelihood
         evaluate = self._compiled.given(likelihood.arrays, likelihood.padded_soh(soh))
         blocks, readings, size = likelihood.places.shape
@@ -95,7 +97,7 @@ class Completion:
         return functions.Effects(*(np.concatenate(parts)[: len(values)] for parts in zip(*batches, strict=True)))
 
     def __call__(self, values: np.ndarray, soh: np.ndarray, random: np.random.Generator) -> tuple[Ensemble, np.ndarray]:
-        """The ensemble of ``values[draw]`` given the readings, and ``[draw, cell]`` log likelihoods."""
+        """Returns the ensemble for the parameters ``values[draw]``, and each cell's log likelihood as ``[draw, cell]``."""
         specification, layout, design = self.specification, self.specification.layout, self.specification.layout.design
         parameters = {name: np.broadcast_to(v, len(values)) for name, v in specification.named(values.T).items()}
         coefficients = self.coefficients(values)

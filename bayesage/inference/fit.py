@@ -66,10 +66,10 @@ class Fit(Model):
         return pymc_model(Likelihood(specification.having(record.priors)))
 
     def to_frame(self) -> pd.DataFrame:
-        """Quantiles of each coefficient, then of the spreads, which are shares of the loss at the end of a typical
-        test, and of the noise, in SOH. ``kept`` says whether a shrunk term's 90 % interval leaves out zero.
+        """Quantiles of each coefficient, of the spread between cells, of the law's error and of the noise.
 
-        The variances behind the spreads are in ``idata``.
+        The spread and the error are shares of the loss at the end of a typical test, and the noise is in SOH. For a
+        coefficient with a shrinkage prior, ``kept`` says whether its 90 % interval excludes zero.
         """
         effects, record = self._ensemble.effects, self._record
         assert effects

@@ -58,7 +58,7 @@ def _setups(
     reading: ReadOptions | None,
     **options: Any,
 ) -> tuple[Setup, Setup | None]:
-    """Of the capacity, and of the resistance if that is wanted."""
+    """Set up the model of capacity and, if it is wanted, the model of resistance."""
     factors = [factors] if isinstance(factors, str) else list(factors)
     checkups = read_for_fit(data, factors, reading)
     excluded = checked_cells(exclude, pd.concat([checkups.frame, checkups.failed]), "exclude", checkups.source)

@@ -18,12 +18,16 @@ _LEAST_CYCLED = 0.1
 
 
 def evenly_chosen(share: float, draws: int) -> np.ndarray:
-    """Marks that share of the draws, and of any first few. The first, central draw goes with the majority."""
+    """Mark that share of the draws, evenly spaced so that any first few have the same share. The first goes with the
+    majority.
+    """
     return np.floor(np.arange(1, draws + 1) * share + 0.5) > np.floor(np.arange(draws) * share + 0.5)
 
 
 def _without_knee(specification: Specification, prior: float) -> float:
-    """The chance that the make has no knee, given its tests. Any knee rules that out; a long test with none adds."""
+    """The probability that this make of cell never has a knee. One observed knee makes it zero; a long test with none
+    raises it.
+    """
     assert specification.knees
     if not prior or (bound := specification.knees.none_before) is None:
         return 0.0
@@ -32,7 +36,7 @@ def _without_knee(specification: Specification, prior: float) -> float:
 
 
 def _tested_share(layout: Layout, calendar: TermLoss | None, draws: int) -> np.ndarray:
-    """Onsets were read from the whole loss of every cycled cell, so this is the share of the more idle ones."""
+    """The share of the cycled cells' loss that came from cycling, taken from the cells that cycled least."""
     if calendar is None:
         return np.full(draws, float(layout.design.scope.sees_cycling))
     cycled = layout.terms[-1].cells
@@ -43,7 +47,9 @@ def _tested_share(layout: Layout, calendar: TermLoss | None, draws: int) -> np.n
 def unseen_knee(
     specification: Specification, parameters: Mapping[str, np.ndarray], calendar: TermLoss | None
 ) -> UnseenKnee | None:
-    """``calendar`` is that term of each draw's loss in the tests, where the table has both clocks."""
+    """Collect the draws of the unseen knee. ``calendar`` is each draw's calendar loss in the tests, if the table has
+    days.
+    """
     if not (knees := specification.knees):
         return None
     layout, lent, draws = specification.layout, specification.lent_knee, len(parameters["warp"])

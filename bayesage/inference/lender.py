@@ -1,7 +1,7 @@
 """Another fit, the *lender*, as the prior for more cells of the same make, such as a second batch or a fleet.
 
-The new cells' mean is the lender's law and its fitted error. The new model adds an error of its own, which is how they
-differ from that. A term that the lender's tests never saw has no error worth keeping, so it is fitted as in any model.
+The new cells' mean is the lender's law plus its fitted error. The new model adds an error of its own, for how the new
+cells differ. If the lender's tests lacked calendar or cycle ageing, that term's error is fitted from scratch.
 """
 
 from collections.abc import Callable, Collection, Mapping
@@ -39,7 +39,9 @@ LentErrors = Callable[[np.ndarray, np.random.Generator], list[LawError]]
 
 @dataclass(frozen=True, eq=False)
 class Lender:
-    """``parameters`` are those behind the ensemble's draws, and they mean what they do under the ``scales``."""
+    """The earlier fit. ``parameters`` are its sampled parameters, which are defined at the typical age and stress in
+    ``scales``.
+    """
 
     ensemble: Ensemble
     parameters: Mapping[str, np.ndarray]
@@ -55,11 +57,13 @@ class Lender:
         return 1.0 if self._generic else _WIDENS
 
     def calendar_loss(self, scales: Scales) -> float:
-        """What the lender expects of a typical test under those scales."""
+        """The calendar loss that the earlier fit predicts at the typical age and stress in ``scales``."""
         return float(np.median(self.ensemble.law_loss(Exposure.steady(scales.days, **scales.stress)).storage))
 
     def _errors(self, specification: Specification) -> list[LawError]:
-        """An older file has one error for the whole loss, which then serves each term."""
+        """The earlier fit's errors to carry over. An old file has one error for the whole loss, which is used for both
+        terms.
+        """
         assert self.ensemble.effects
         terms = [
             one.term for one in specification.layout.terms if _AGEING.get(one.term) not in self.ensemble.scope.unseen
@@ -72,7 +76,9 @@ class Lender:
         ]
 
     def priors(self, specification: Specification) -> dict[str, Prior]:
-        """Each of the same kind as the specification's own."""
+        """The earlier fit's widened posteriors as priors, each in the same family of distribution as the prior it
+        replaces.
+        """
         found = {name: self._marginal(name, own) for name, own in self._shared(specification).items()}
         for name, own in specification.law.priors_for(self.scales).items():
             if name not in self.parameters and not isinstance(own, Fixed):
@@ -85,7 +91,7 @@ class Lender:
         return found
 
     def _shared(self, specification: Specification) -> dict[str, Prior]:
-        """The parameters that the lender fitted and that hold for the make, each with its starting prior."""
+        """The parameters that carry over from the earlier fit, each with its broad starting prior."""
         start = Specification.of(specification.law, specification.layout, self.scales, specification.knees).priors
         own = {name: start[name] for name in KNEE if name in start}
         own |= {name: Normal(0.0, 1.0) for name in KNEE_SLOPES if name in start}
@@ -93,7 +99,7 @@ class Lender:
         return {name: prior for name, prior in own.items() if name in self.parameters and not isinstance(prior, Fixed)}
 
     def _width(self, name: str, own: Prior) -> float:
-        """In standard deviations of the starting prior."""
+        """The width of a carried-over prior, in standard deviations of the broad starting prior."""
         fitted = self._widens * standardised(own, self.parameters[name]).std()
         differs = _DIFFERS.get(name, 0.0) / unconstrained(own)[1] if isinstance(own, LogNormal) else 0.0
         return float(np.hypot(fitted, max(differs * (not self._generic), _LEAST_WIDTH)))
@@ -115,8 +121,11 @@ class Lender:
         return np.array([0 * moved[0], *moved][-2:]).transpose(3, 1, 0, 2)
 
     def lend(self, specification: Specification, overridden: Collection[str]) -> tuple[Specification, LentErrors]:
-        """For a specification that has these `priors`, but for the ``overridden`` ones: the same with their
-        correlations, and a function that gives the lender's errors to go with draws of its parameters."""
+        """Add the earlier fit's correlations to a specification that already has its marginal `priors`.
+
+        Priors that the user has ``overridden`` stay independent. Also returns a function that gives the earlier fit's
+        errors for each new draw of the parameters.
+        """
         own, count, effects = self._shared(specification), len(self.ensemble), self.ensemble.effects
         assert effects
         names = [name for name in specification.free if name in own and name not in overridden]
@@ -131,7 +140,9 @@ class Lender:
         regression = np.linalg.solve(correlation, self._widens**2 * z / count)
 
         def errors_for(values: np.ndarray, random: np.random.Generator) -> list[LawError]:
-            """Each takes one of the lender's draws, and moves it by its regression on the parameters."""
+            """For each new draw, take one stored draw of the errors, and adjust it by their regression on the
+            parameters.
+            """
             stored, drawn = np.arange(len(values)) % count, specification.named(values.T)
             new = np.array([joint.standardised(name, drawn[name], np) for name in names]).reshape(-1, len(values))
             batch = batch_sd * random.standard_normal((len(values), len(names))) * (stored > 0)[:, None]
@@ -148,7 +159,7 @@ class Lender:
 
 
 def _moved(error: LawError, stored: np.ndarray, change: np.ndarray) -> LawError:
-    """Those ``stored`` draws, plus ``change[draw, :]`` times all of the draws."""
+    """The error at the draws ``stored``, each shifted by the weighted sum ``change[draw, :]`` of all the error's draws."""
     names = "common", "trend", "nearby", "local"
     moved = {name: getattr(error, name)[stored] + np.tensordot(change, getattr(error, name), 1) for name in names}
     return replace(of_draws(error, stored), **moved)

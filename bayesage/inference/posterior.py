@@ -62,14 +62,16 @@ def named(completion: Completion, z: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def by_mcmc(density: Density, completion: Completion, observed: Observed, **options: Any) -> Posterior:
-    """``options`` are those of `sample`."""
+    """Sample the posterior by Markov chains. The ``options`` go to `sample`."""
     objective = density.objective(observed)
     found = sample(objective, *density.mode(objective), named=partial(named, completion), **options)
     return Posterior(found.z, found.convergence, found.statistics)
 
 
 def by_laplace(density: Density, observed: Observed, *, seed: int, draws: int | None = None) -> Posterior:
-    """The normal approximation at the mode. Its importance ratios show whether it has the posterior's tails."""
+    """Draw from the normal approximation at the mode. Its importance ratios show whether the posterior has heavier
+    tails.
+    """
     objective = density.objective(observed)
     mode, root = density.mode(objective)
     normals = np.random.default_rng(seed).standard_normal((max(draws or 0, _QUICK_DRAWS), len(mode)))

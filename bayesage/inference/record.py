@@ -27,8 +27,11 @@ class LogScore:
 
 @dataclass(frozen=True)
 class Checks:
-    """``log_likelihood[chain, draw, cell]`` is each of ``cells`` given all the others. The predictive draws are
-    ``[draw, row]``: what a new cell would read in the place of each row of the table."""
+    """Arrays for model checks. ``log_likelihood[chain, draw, cell]`` is that of each of the ``cells``, given all the
+    others.
+
+    The predictive draws are ``[draw, row]``, and hold what a new cell would read in place of each row of the table.
+    """
 
     cells: np.ndarray
     log_likelihood: np.ndarray
@@ -38,11 +41,12 @@ class Checks:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Record:
-    """``posterior``, ``z`` and ``statistics`` are ``[chain, draw]`` by name; ``z`` is in prior standard
-    deviations. ``parameters`` are those behind the draws that forecast. ``law_chosen`` says that the user named no law.
+    """Everything about a fit that a forecast does not need.
 
-    ``evidence`` is the cross-validation by which a fit of format 1 chose its law. Such a fit has no ``checks``, and no
-    ``learnt`` priors. The user ``excluded`` some cells, and the readings of the ``dead_cells`` end in zeros.
+    ``posterior``, ``z`` and ``statistics`` hold named ``[chain, draw]`` arrays, and ``z`` is in prior standard
+    deviations. ``parameters`` belong to the ensemble's draws. ``law_chosen`` says that the user named no law.
+    ``excluded`` are the cells that the user left out, and ``dead_cells`` those whose readings end in zeros. Only a fit
+    of format 1 has ``evidence``, which is the cross-validation that chose its law.
     """
 
     method: str

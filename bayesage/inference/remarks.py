@@ -21,7 +21,7 @@ _COMPARED = 300
 
 
 def left_out(specification: Specification) -> list[str]:
-    """What the law reads that the table lacks, and what the table varies that the law does not read."""
+    """Notes on stresses that the law needs but the table lacks, and on stresses that vary but that the law ignores."""
     law, design, notes = specification.law, specification.layout.design, []
     scope = design.scope
     if other := stand_in(law, scope):
@@ -46,7 +46,7 @@ def left_out(specification: Specification) -> list[str]:
 
 
 def against_priors(specification: Specification, record: Record) -> list[str]:
-    """Coefficients that the data drag far from what cells usually have, which makes the law a poor guide further on."""
+    """Warn of coefficients that lie far outside their priors, since the law is then a poor guide beyond the tests."""
     own = specification.law.priors_for(specification.scales)
     far = [name for name, z in record.z.items() if name in own and abs(np.median(z)) > _FAR_FROM_PRIOR]
     return [
@@ -62,7 +62,7 @@ def against_priors(specification: Specification, record: Record) -> list[str]:
 
 
 def against_lender(ensemble: Ensemble, lender: Ensemble, frame: pd.DataFrame, seed: int) -> str:
-    """How the new cells differ from what the lender expected of them, as a population."""
+    """A note that compares the new cells' mean loss with what the model given as ``prior_from`` predicted for them."""
     last = on_model_clocks(ensemble.scope, frame.drop_duplicates("cell", keep="last").head(_COMPARED))
 
     def mean_loss(model: Ensemble) -> np.ndarray:

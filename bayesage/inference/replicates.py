@@ -32,8 +32,9 @@ STRESS_LABELS = {
 
 @dataclass(frozen=True)
 class Condition:
-    """``checkups`` has ``cell``, ``age``, ``soh`` and ``outlier``. ``band`` has ``age`` and a new cell's quantiles; it
-    is empty where none of the condition's cells was replicated."""
+    """One condition's ``checkups``, and the ``band`` of a new cell there. The band is empty if none of its cells was
+    sampled.
+    """
 
     label: str
     clock: str
@@ -43,10 +44,11 @@ class Condition:
 
 @dataclass(frozen=True)
 class Replicates:
-    """``rows`` are the check-ups that were replicated, all of them unless the table is large.
+    """The check-ups in ``rows``, each beside the simulated readings of a new cell. A large table is sampled.
 
-    Each has the quantiles of a new cell's reading, the share of such readings that are ``below`` it, its ``residual``
-    in standard deviations, and how far ``along`` its cell's test it is. ``law`` is the SOH by the law alone.
+    Each row has the quantiles of those readings, the share of them ``below`` the real one, and its ``residual`` in
+    standard deviations. ``along`` is its age as a share of its cell's test. ``law`` is the SOH by the law without its
+    error.
     """
 
     conditions: tuple[Condition, ...]
@@ -77,7 +79,9 @@ def _labels(scope: Scope, table: pd.DataFrame) -> pd.Series:
 
 
 def thinned(table: pd.DataFrame, cells: pd.Index) -> pd.DataFrame:
-    """Some of the cells, and some rows of each. A row that ends a stress stays, so the cell's history is the same."""
+    """Keep those cells, and thin their rows. The last row before each change of stress is kept, so the history is
+    unchanged.
+    """
     rows = table[table["cell"].isin(cells[np.linspace(0, len(cells) - 1, min(len(cells), _MOST_CELLS)).astype(int)])]
     by_cell = rows.groupby("cell", sort=False)
     place, count = by_cell.cumcount(), by_cell["cell"].transform("size")
@@ -89,7 +93,7 @@ def thinned(table: pd.DataFrame, cells: pd.Index) -> pd.DataFrame:
 
 
 def _typical_course(rows: pd.DataFrame, clock: str, name: str) -> pd.DataFrame:
-    """A made-up cell at the typical pace of units that have too few readings to trace a band."""
+    """Make up one cell that ages at the fleet's typical pace, to draw a band where each unit has too few readings."""
     oldest = rows.iloc[int(rows[clock].argmax())]
     course = pd.DataFrame([oldest] * 16).reset_index(drop=True).assign(cell=name, soh=np.nan)
     aged = rows[rows[clock] > 0]

@@ -124,7 +124,7 @@ def set_up(
     learnt: LearntPriors | None = None,
     unseen_knee: bool = True,
 ) -> Setup:
-    """Each prior is the user's, or else the lender's, the ``learnt`` one (by default ours) or the starting one."""
+    """Build the model for a table. A user's prior comes first, then that of ``prior_from``, then the ``learnt`` one."""
     learnt = learnt or read_priors(None)
     law = get_law(law) if isinstance(law, str) else law
     of_lender = Remarks()
@@ -172,7 +172,7 @@ def set_up(
 
 
 def _calendar_loss(learnt: LearntPriors, scales: Scales) -> LogNormal:
-    """What other makes lose to calendar ageing over a typical one of these tests."""
+    """The calendar loss that the learnt priors expect, over the length and at the stress of this table's typical test."""
     priors = learnt.applied(SIZES | POWER.priors_for(STANDARD_TEST), "stored", STANDARD_TEST.loss)
     centre = {name: float(prior.at_z(0.0)) for name, prior in priors.items()}
     centre |= {"reference_loss": centre["loss_in_storage"], "break_in": 0.0}
@@ -185,7 +185,7 @@ def _calendar_loss(learnt: LearntPriors, scales: Scales) -> LogNormal:
 def _learnt_priors(
     specification: Specification, learnt: LearntPriors, calendar: LogNormal, scope: Scope
 ) -> dict[str, Prior]:
-    """Where no cell was stored, nothing tells of the calendar term's error, and its size is that of other makes."""
+    """The learnt priors. If no cell only rested, the calendar term's size and error are held to those of other makes."""
     layout, loss = specification.layout, specification.layout.design.scales.loss
     starting = {name: specification.priors[name] for name in specification.learnable}
     found = learnt.applied(starting, scope.kind, loss, scope.c_charge)
@@ -200,7 +200,9 @@ def _learnt_priors(
 
 
 def _rise_priors(design: Design) -> dict[str, Prior]:
-    """Where the typical cell still gains capacity, the break-in is not over, and may hide a fade as large."""
+    """A wider prior for the break-in, if the typical cell is still gaining capacity. That gain may hide an equally
+    large fade.
+    """
     midway = design.initial_soh - design.soh[np.arange(len(design.soh)), (design.used.sum(axis=1) - 1) // 2]
     rise = -float(np.median(design.final_loss))
     if rise <= 0 or np.median(design.final_loss - midway) >= 0:
@@ -220,12 +222,12 @@ def _of_priors(learnt: LearntPriors, names: Sequence[str], scope: Scope) -> str:
 
 
 def _of_either_default(specification: Specification) -> set[str]:
-    """A user who names no law cannot know which knee the model will have."""
+    """The names of the knee's parameters under both default laws. A user who names no law may give priors for either."""
     return {*get_law(DEFAULT_LAWS[1]).priors_for(specification.scales), *KNEE, *KNEE_SLOPES}
 
 
 def set_up_resistance(checkups: Checkups, factors: Sequence[str]) -> Setup:
-    """The growth of resistance is fitted as a loss: 2 less the resistance over its first value stands for SOH."""
+    """Set up the model of resistance. Its growth is fitted as if it were a loss, with 2 − R/R0 in place of SOH."""
     frame = checkups.frame
     if "resistance_mohm" not in frame or frame["resistance_mohm"].isna().all():
         raise InputError(f"{checkups.source} has no resistance_mohm column to fit. Add it, or leave out --resistance.")

@@ -1,6 +1,7 @@
-"""A table and its layout as arrays of a few fixed shapes, so that one compiled likelihood serves most tables.
+"""Packs a table into arrays of a few fixed shapes, so that one compiled likelihood serves most tables.
 
-Cells are dealt into blocks, and the likelihood loops over only the blocks that hold any. Every other axis is padded.
+Cells are split into blocks of equal size, and the likelihood loops over only the blocks that hold cells. Every other
+axis is padded.
 """
 
 from collections.abc import Mapping
@@ -28,8 +29,9 @@ _BOTH_CLOCKS = Scales(days=1.0, efc=1.0, loss=0.1, stress=NEUTRAL_STRESS)
 
 @dataclass(frozen=True)
 class Program:
-    """What the compiled code depends on, besides the shapes of its arguments. The general laws share one program,
-    which has no ``scales`` of its own."""
+    """The settings that the compiled likelihood depends on. ``power`` and ``power-knee`` take their ``scales`` as an
+    argument instead.
+    """
 
     law: Law
     stand_in: str | None
@@ -75,7 +77,7 @@ class Parameters(NamedTuple):
 
 
 def slots(specification: Specification) -> list[tuple[str, float]]:
-    """The name of each entry of the vector of parameters, and a harmless value for a model that lacks it."""
+    """The name of each entry in the vector of parameters, and the neutral value that is used if a model lacks it."""
     program, layout = Program.of(specification), specification.layout
     scope, spare = layout.design.scope, [""] * (program.factors - len(axis_names(layout.design.scope)))
     of_law = [(name, float(prior.at_z(0.0))) for name, prior in program.law_priors.items()]
@@ -86,12 +88,14 @@ def slots(specification: Specification) -> list[tuple[str, float]]:
 
 
 class Block(NamedTuple):
-    """One block. The last axis is the cell, except where the law wants it first: ``steps[clock, cell, interval]``,
-    ``stress[stress, cell, interval or 1]``, and the ``interval[cell, reading]`` that each reading ends.
+    """The arrays of one block of cells.
 
-    ``typical`` is the typical loss at each reading, and ``of_term`` its part in the cell's own ``term``, which is 0
-    for calendar ageing and else 1. ``kernels`` go with `CELL_PRIORS`. ``basis`` ends in a column of zeros.
-    ``lent[term, :, reading, cell]`` is a lender's error, as in `JointPrior`.
+    ``steps[clock, cell, interval]`` and ``stress[stress, cell, interval]`` are the law's input, and ``interval[cell,
+    reading]`` says at the end of which interval each reading was made. In the other arrays the cell is the last axis.
+
+    ``typical`` is the typical loss at each reading. ``term`` is 0 for a resting cell and 1 for a cycled one, and
+    ``of_term`` is that term's part of the typical loss. ``kernels`` are the covariances that the `CELL_PRIORS` scale.
+    ``lent`` is the error of an earlier fit that serves as the prior.
     """
 
     steps: np.ndarray
@@ -108,8 +112,9 @@ class Block(NamedTuple):
 
 
 class Conditions(NamedTuple):
-    """``squared_distances[condition, inducing, axis]``, and one-hot ``term[condition, term]`` and ``inducing[inducing,
-    condition]``. A row of zeros is padding."""
+    """The tested conditions: their squared distances to the inducing points, and one-hot rows for their ``term`` and
+    for the ``inducing`` points. A row of zeros is padding.
+    """
 
     squared_distances: np.ndarray
     term: np.ndarray
@@ -117,8 +122,11 @@ class Conditions(NamedTuple):
 
 
 class Knees(NamedTuple):
-    """For every cell: its ``axes`` of stress and factors, the logarithm of the greatest onset that it could have
-    shown, whether it ``counts``, and whether it showed a steepness."""
+    """For every cell: its stresses and factors (``axes``), and the log of the largest onset that its test could have
+    shown.
+
+    The other two say whether the cell ``counts`` toward the knee's likelihood, and whether its steepness was measured.
+    """
 
     axes: np.ndarray
     log_limit: np.ndarray
@@ -127,8 +135,12 @@ class Knees(NamedTuple):
 
 
 class Arrays(NamedTuple):
-    """``cells`` leads with the block. ``scales`` are the days, cycles, loss and five stresses of `Scales`. ``logged``
-    marks the parameters on whose logarithm a lender's error depends, and ``lent_warp`` is that lender's warp."""
+    """All arrays of a table. The first axis of ``cells`` is the block. ``scales`` holds the fields of `Scales` as a
+    vector.
+
+    If an earlier fit serves as the prior, its error is linear in the parameters, or in the logarithm of those marked in
+    ``logged``. ``lent_warp`` is the warp of that earlier fit.
+    """
 
     blocks: np.ndarray
     cells: Block
@@ -186,7 +198,7 @@ def condition_offsets(layout: Layout) -> list[tuple[int, int]]:
 
 
 def cell_shapes(layout: Layout) -> Mapping[str, np.ndarray]:
-    """The shapes that each standard deviation of a cell weighs."""
+    """The basis functions of a cell's own deviation, by the name of the standard deviation that scales them."""
     return dict(zip(CELL_PRIORS, (layout.shapes.shared[:1], layout.shapes.cell, layout.shapes.rough), strict=True))
 
 

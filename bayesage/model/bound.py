@@ -15,7 +15,7 @@ from bayesage.model.specification import Specification
 
 
 class Likelihood:
-    """``observed`` holds the values of the PyMC model's observed variables, which have no padding."""
+    """The likelihood of one table. ``observed`` holds the check-ups and the knees as PyMC sees them, with no padding."""
 
     def __init__(self, specification: Specification) -> None:
         self.specification, self.program = specification, Program.of(specification)
@@ -36,7 +36,7 @@ class Likelihood:
         self._fixed = np.array([fixed.get(name, value) for name, value in zip(names, absent, strict=True)])
 
     def name(self, function: str) -> str | None:
-        """Under which to keep the compiled function. A user's law may change without notice, so it has none."""
+        """The key for the cache of compiled code. A user's law has none, because its code may change between runs."""
         return f"{function} {self.program}" if self.program.law in BUILT_IN else None
 
     def values(self, free: Any) -> Any:

@@ -1,7 +1,7 @@
-"""JAX functions inside PyMC models, without a hang after a fork or a change to the user's JAX settings.
+"""Runs JAX functions inside PyMC models, without a hang after a fork or a change to the user's JAX settings.
 
-Importing PyTensor's JAX backend switches the whole process to 64-bit floats. We undo that, since a fit is our own
-work, and redo it when the user has PyMC compile or run JAX code, which is when it would have happened without us.
+Importing PyTensor's JAX backend switches the whole process to 64-bit floats. We switch that back after our own import.
+We switch it on again when the user has PyMC run JAX code, as PyMC itself would have done.
 """
 
 import os

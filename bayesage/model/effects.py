@@ -16,7 +16,9 @@ LATER_SHARE = 2 / 3
 
 
 class Level(NamedTuple):
-    """A normal deviation: ``shapes[shape, knot]``, each weighted by a standard normal times ``sd[draw, shape]``."""
+    """A Gaussian process over age: the basis functions ``shapes[shape, knot]``, with normal weights of ``sd[draw,
+    shape]``.
+    """
 
     shapes: np.ndarray
     sd: np.ndarray
@@ -28,18 +30,20 @@ class Level(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LawError:
-    """How one ``term`` of the law is wrong, as a share of its typical loss: a function of equivalent age, held at
-    ``knots``, and of the coordinates of a condition.
+    """The error of one ``term`` of the law, as a share of its typical loss. It varies with equivalent age and
+    condition.
 
-    What the tests showed is held as weights of ``basis[weight, knot]``. A condition's weights are ``common``, plus
-    ``nearby`` (a Gaussian process with those ``lengths``, whitened at ``inducing``), plus its own ``local`` if it is
-    one of the tested ``conditions``. Only older files have a ``trend``, which is along the sixth axis.
+    It is a weighted sum of the functions in ``basis``, which are stored at the ages in ``knots``. A condition's weights
+    are the sum of three fitted parts. All conditions share ``common``. ``nearby`` is a Gaussian process over
+    conditions, with correlation ``lengths`` and ``inducing`` points. ``local`` belongs to each of the tested
+    ``conditions``. Only older files have a ``trend`` with the share of rest.
 
-    What the tests leave open is drawn from a `Level`: a ``new_condition``, the part of the nearby level that the
-    inducing points leave ``unexplained``, and ages ``later`` than the tests. Those shapes begin at the greatest tested
-    age, which is ``shorter`` times that of each condition's own test. All three are drawn afresh for each forecast,
-    unless the error is ``frozen``, because a later one was fitted to what these very draws left over. A draw's
-    frozen part follows from its ``ticket``, so it stays with the draw when the draws are resampled.
+    Three more parts are not fixed by the tests, and are drawn for each forecast. ``new_condition`` is the local part of
+    an untested condition. ``unexplained`` is what the inducing points miss of the Gaussian process. ``later`` is the
+    error beyond the tested ages; for a condition whose test was ``shorter``, it starts earlier.
+
+    If another error was fitted on top of this one, those three parts must not change, so the error is ``frozen``. Each
+    draw's ``ticket`` then seeds its random numbers, even after resampling.
     """
 
     term: Term
@@ -65,15 +69,16 @@ class LawError:
 
     @cached_property
     def whitener(self) -> np.ndarray:
-        """For each draw, what turns correlations with the inducing points into features."""
+        """For each draw, the inverse Cholesky factor of the correlations among the inducing points."""
         among = correlations(self.inducing, self.inducing, self.lengths) + INDUCING_JITTER * np.eye(len(self.inducing))
         return np.linalg.inv(np.linalg.cholesky(among)).swapaxes(1, 2)
 
     @property
     def between_groups(self) -> np.ndarray:
-        """For each draw, the share of the ``later`` variance in which two levels of a factor differ.
+        """For each draw, the share of the variance beyond the tests in which two groups of cells, such as two designs,
+        differ.
 
-        It is the share in which their shapes differ within the tests: the condition level and part of the nearby one.
+        It is taken to equal the share in which their errors differ within the tests.
         """
         alike = matern(2 / self.lengths[:, STRESS_AXES:].min(axis=1, initial=np.inf) ** 2)
         apart = self.new_condition.sd[:, -1] ** 2 + (1 - alike) * self.unexplained.sd[:, -1] ** 2
@@ -82,14 +87,15 @@ class LawError:
 
 @dataclass(frozen=True, eq=False)
 class RandomEffects:
-    """The law's ``errors`` act in turn, each on its term. The last is the main one, on whose time scale and with whose
-    warp a ``cell`` deviates from the sum of the terms, at ``knots``.
+    """The posterior draws of everything in the model except the law's coefficients.
 
-    ``noise`` holds three standard deviations: of a reading, of a reading as a share of the loss, and of a cell's first
-    measurement. ``spread`` scales the variance of the cells at each of the main error's conditions, and is 1 except in
-    format 1. ``anchored`` says that SOH is relative to each cell's first reading. ``recovery`` is the most capacity
-    that a tested cell regained. ``pace`` and ``delay`` are the further factors' effects on the logarithms of the
-    clocks' speed and of the knee's onset.
+    The ``errors`` are applied in order, each to its term. The last is the main one, whose equivalent age and warp also
+    serve for the deviation of an individual ``cell``.
+
+    ``noise`` holds three standard deviations: of a reading in SOH, of a reading as a share of the loss, and of a cell's
+    first reading. ``anchored`` says that SOH is relative to that first reading. ``recovery`` is the most capacity that
+    a tested cell regained. ``pace`` holds the further factors' effects on the log speed of ageing, and ``delay`` their
+    effects on the log onset of the knee. ``spread`` scales the variance between cells, and is 1 except in format 1.
     """
 
     errors: tuple[LawError, ...]
@@ -135,7 +141,7 @@ Drawn = TypeVar("Drawn", LawError, RandomEffects, UnseenKnee)
 
 
 def of_draws(whole: Drawn, index: slice | np.ndarray) -> Drawn:
-    """With only those draws of its own arrays and levels."""
+    """A copy of ``whole`` that keeps only the draws at ``index``."""
     changes: dict[str, Any] = {name: getattr(whole, name)[index] for name in whole.PER_DRAW}
     for field in fields(whole):
         if isinstance(level := getattr(whole, field.name), Level):
@@ -144,12 +150,12 @@ def of_draws(whole: Drawn, index: slice | np.ndarray) -> Drawn:
 
 
 def frozen(error: LawError) -> LawError:
-    """With what the tests leave open drawn once and for all, and differently in each draw."""
+    """A copy of the error whose random parts stay fixed from one forecast to the next. They still differ between draws."""
     return error if error.frozen else replace(error, frozen=True, ticket=np.arange(len(error.ticket)))
 
 
 def without_factors(error: LawError) -> LawError:
-    """For a model with other further factors, to which this error's conditions differ only in stress."""
+    """A copy of the error without the axes of the further factors, for use in a model that has other factors."""
     scale, kept = error.time_scale, (slice(None), slice(STRESS_AXES))
     scale = replace(scale, centres=scale.centres[kept], varies=scale.varies[:STRESS_AXES], feature_slopes=np.zeros(0))
     axes = {name: getattr(error, name)[kept] for name in ("conditions", "inducing", "lengths")}

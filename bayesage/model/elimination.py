@@ -57,7 +57,7 @@ def solve(matrix: jax.Array, columns: jax.Array) -> Solution:
 
 
 def pull_back(saved: tuple[jax.Array, jax.Array], cotangents: Any) -> tuple[jax.Array, jax.Array]:
-    """The derivatives by M and Z, from ``M⁻¹`` and ``M⁻¹ Z`` and from those by the results of `eliminate`."""
+    """The reverse-mode derivative of `eliminate` with respect to M and Z. ``saved`` holds ``M⁻¹`` and ``M⁻¹ Z``."""
     (inverse, solved), (by_gram, by_log_determinant) = saved, cotangents
     by_columns = product(solved, jax.lax.optimization_barrier(by_gram + by_gram.swapaxes(0, 1)))
     return by_log_determinant * inverse - product(by_columns, solved.swapaxes(0, 1)) / 2, by_columns

@@ -18,8 +18,9 @@ from bayesage.model.elimination import eliminate, solve
 
 
 class Levels(NamedTuple):
-    """``features[condition, feature]``, and the standard deviations of the independent normal weights:
-    ``shared_sd[feature, weight]`` and ``local_sd[weight, condition]``."""
+    """The design ``features[condition, feature]``, and the standard deviations of the shared and the local normal
+    weights.
+    """
 
     features: jax.Array
     shared_sd: jax.Array
@@ -41,13 +42,15 @@ class Marginals(NamedTuple):
 
 
 def _local_system(levels: Levels, gram: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """The precision of each condition's standardised weights, and their pull from each column."""
+    """For each condition, the precision matrix of its standardised local weights, and the right-hand sides to solve
+    for.
+    """
     pull = levels.local_sd[:, None] * gram[:-1]
     return jnp.eye(len(pull))[..., None] + pull[:, :-1] * levels.local_sd, pull
 
 
 def _shared_system(levels: Levels, gram: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """The precision of the standardised shared weights, and their pull from the residual."""
+    """The precision matrix of the standardised shared weights, and the right-hand side that the residuals give."""
     features, sd = levels.features.T, levels.shared_sd.ravel()
     count, weights = levels.shared_sd.shape
     pairs = (features[:, None] * features).reshape(count**2, -1)
@@ -58,7 +61,9 @@ def _shared_system(levels: Levels, gram: jax.Array) -> tuple[jax.Array, jax.Arra
 
 
 def log_density(levels: Levels, gram: jax.Array) -> jax.Array:
-    """From the cells' Gram matrices, summed by condition. It leaves out their log determinants, and 2π."""
+    """The log density of the residuals, from the Gram matrices of each condition. The cells' own log determinants are
+    left out.
+    """
     explained, of_conditions = eliminate(*_local_system(levels, gram))
     gram = gram - explained
     explained, of_shared = eliminate(*_shared_system(levels, gram))
@@ -90,9 +95,10 @@ def posterior(levels: Levels, gram: jax.Array, normals: Weights) -> tuple[Weight
 
 
 def leave_one_out(gram: jax.Array, weights: Marginals) -> jax.Array:
-    """Each cell's log density given all the others, less its own log determinant and 2π.
+    """Each cell's log density given all the other cells, leaving out its own log determinant and the constant 2π.
 
-    It is ``−ln E[1 / p(cell | weights)]`` over the posterior of the ``weights`` at that cell's condition.
+    It is ``−ln E[1 / p(cell | weights)]``, with the mean taken over the posterior of the ``weights`` at that cell's
+    condition.
     """
     of_basis, of_residual = gram[:-1, :-1], gram[:-1, -1]
     pull = of_residual - (of_basis * weights.mean).sum(axis=1)

@@ -35,7 +35,9 @@ def correlation(left: Any, right: Any, lengths: Any, xp: Any = np) -> Any:
 
 
 def grouped(coordinates: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each cell's condition, on the finest grid that makes at most that many, and each condition's coordinates."""
+    """Group cells into at ``most`` that many conditions by rounding their stresses. Returns each cell's group and each
+    group's mean.
+    """
     for step in _FINEST_GRID * 1.5 ** np.arange(40):
         corners, group = np.unique(np.round(coordinates / step), axis=0, return_inverse=True)
         if len(corners) <= most:
@@ -45,7 +47,7 @@ def grouped(coordinates: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]
 
 
 def log_age(age: Any, xp: Any = np) -> Any:
-    """The scale on which values at knots are joined by straight lines."""
+    """The logarithm of age, with a small offset. Functions of age are interpolated linearly on this scale."""
     return xp.log(age + _START)
 
 
@@ -85,7 +87,8 @@ def shape_kernel(ages: np.ndarray, exponent: float) -> np.ndarray:
 
 
 def leading_shapes(covariance: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
-    """``[shape, knot]``: the Karhunen-Loève terms that hold the most variance, where each knot counts by its weight.
+    """The ``count`` leading eigenfunctions of a covariance over age, as ``[shape, knot]``. Each knot counts by its
+    weight.
 
     Their signs are fixed, so that one seed gives the same paths on every machine.
     """

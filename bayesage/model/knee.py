@@ -1,9 +1,9 @@
-"""The knee that most of the tested cells have not reached. A cell has none, or one at a level of loss of its own:
+"""The unseen knee: a knee that most tested cells have not reached. A cell may have one, at a loss of its own.
 
     ln onset ~ Normal(ln unseen_knee_onset − slopes · stress, unseen_knee_spread)
 
-A tested cell either showed its onset or censors it, so tests without a knee push it later, and a first sign brings it
-forward. Only cycling brings a knee on: it comes when a cell's cycle loss is what the tested cells' was at that onset.
+A tested cell either shows its onset, or shows that the onset lies later (it is censored). So tests without a knee push
+the estimate later, and a first knee brings it forward. Only cycle loss counts toward the onset.
 """
 
 from dataclasses import dataclass
@@ -29,12 +29,12 @@ _NEVER = 100.0
 
 @dataclass(frozen=True)
 class UnseenKnee:
-    """Draws of the knee's parameters, each led by the draw; ``slopes`` has one column a stress.
+    """Draws of the knee's parameters, with the draw as the first axis. ``slopes`` has one column for each stress.
 
-    A new cell gets none before ``reach``, the loss that the tests cover, and no cell gets one before ``earliest``.
-    ``tested_share`` is the part of the tested cells' loss that came from cycling; 0 says that all loss counts.
-    ``spared`` is the share of cells that get none: all of them where the make has no knee, and otherwise those whose
-    knee came within the tests, since the law and its errors already bend for them.
+    A new cell gets no knee before ``reach``, the loss that the tests covered. No cell gets one before ``earliest``,
+    which the user can set. ``tested_share`` is the part of the tested cells' loss that came from cycling; if it is 0,
+    all loss counts toward the onset. ``spared`` is the share of cells that never get this knee, either because their
+    make has none, or because their knee came within the tests and is already in the fitted curve.
     """
 
     onset: np.ndarray
@@ -50,7 +50,7 @@ class UnseenKnee:
 
 
 def censored_log_density(log_onset: Any, mean: Any, sd: Any, log_limit: Any, xp: Any, special: Any) -> Any:
-    """Of each cell's knee. ``log_onset`` is 0 for a cell that showed none up to its limit."""
+    """The log density of each cell's onset. A ``log_onset`` of 0 marks a cell that showed no knee up to its limit."""
     seen = log_onset < 0
     z = (xp.where(seen, log_onset, log_limit) - mean) / sd
     beyond = xp.log(special.erfc(z / np.sqrt(2)) / 2 + 1e-300)
@@ -73,10 +73,10 @@ def _shape(onset: Any, steepness: Any) -> tuple[Any, Any, Any]:
 
 
 class CellKnee(NamedTuple):
-    """The knee of a cell that has ``survived`` some loss without it.
+    """The knee of a cell that has ``survived`` some loss without one.
 
-    It is the bend of `power-knee`. The cell may be in its first part already, and goes on from there at its own rate:
-    ``start`` and ``slope`` are what `unbend` gives for the loss survived.
+    It has the same curve as the law ``power-knee``. That curve bends gradually, so the cell may already be in its first
+    part. ``start`` and ``slope`` place the cell on the curve without a jump in its loss or its rate.
     """
 
     survived: Any

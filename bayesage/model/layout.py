@@ -28,10 +28,10 @@ _SLOPE_SD = np.array([0.4, 0.25, 0.3, 0.3, 0.2])
 
 @dataclass(frozen=True)
 class TermLayout:
-    """A term's error is fitted to the ``cells`` that are marked, each at its ``condition``.
+    """Which ``cells`` one term's error is fitted to, and each one's ``condition``.
 
-    Stored cells teach the calendar term and cycled ones the cycle term. A term with no cells of its own has one empty
-    condition. ``position`` is of every cell of the design, at each of its readings.
+    Resting cells inform the calendar term, and cycled cells the cycle term. A term with no cells has one empty
+    condition. ``position`` gives the equivalent age and the stress of every cell at each of its readings.
     """
 
     term: Term
@@ -57,8 +57,11 @@ class TermLayout:
 
 @dataclass(frozen=True)
 class Layout:
-    """The last of the ``terms`` is the main one. A cell's own effects act on the sum of the terms, whose ``typical``
-    loss at each reading the main term would reach at the equivalent ``age``."""
+    """The ``terms`` of the model, of which the last is the main one.
+
+    A cell's own effects act on the sum of the terms. ``typical`` is that sum's typical loss at each reading, and
+    ``age`` is the equivalent age at which the main term alone would reach it.
+    """
 
     design: Design
     terms: tuple[TermLayout, ...]
@@ -68,8 +71,9 @@ class Layout:
 
 
 def _rough_fit(design: Design, loss: np.ndarray, clock: int, start: TimeScale) -> tuple[TimeScale, np.ndarray]:
-    """One power law on one clock through ``loss[cell, reading]``, and by how much it misses each cell's late loss, as
-    the logarithm of a change of pace."""
+    """Fit one power law to ``loss[cell, reading]``. Also returns each cell's late residual, as a log ratio of speeds of
+    ageing.
+    """
     ticks = (design.exposure.storage, design.exposure.cycling)[clock]
     axes, features, warp = stress_axes(ticks.stress) - start.centre, is_feature(design.scope), 0.3 * start.loss
 
@@ -121,8 +125,9 @@ def _spread_out(coordinates: np.ndarray, count: int) -> np.ndarray:
 
 
 def _unfitted_time_scale(design: Design, term: Term, clock: int, centre: Mapping[str, float], loss: float) -> TimeScale:
-    """The law's error cannot vary with a stress that the table does not record, so what such cells show holds for
-    every value of it."""
+    """An equivalent age with no effect of stress. The error is held constant along any stress that the table does not
+    record.
+    """
     felt = STRESSES[:2] if term == "calendar" else STRESSES
     features = is_feature(design.scope)
     return TimeScale(
@@ -140,7 +145,7 @@ def _unfitted_time_scale(design: Design, term: Term, clock: int, centre: Mapping
 
 
 def _term_layout(design: Design, term: Term, cells: np.ndarray, scale: TimeScale, room: tuple[int, int]) -> TermLayout:
-    """``room`` is for that many conditions and inducing points."""
+    """Lay out one term. ``room`` limits the number of its conditions and of its inducing points."""
     position = _position(scale, design)
     condition, coordinates = np.zeros(0, int), np.zeros((1, len(scale.varies)))
     if cells.any():
@@ -151,8 +156,10 @@ def _term_layout(design: Design, term: Term, cells: np.ndarray, scale: TimeScale
 
 
 def layout_of(design: Design, centre: Mapping[str, float], calendar_loss: float) -> Layout:
-    """Stresses are measured from their ``centre``. Where no cell was stored, calendar ageing is taken to have cost a
-    typical cell about ``calendar_loss``."""
+    """Lay out the model for a table, with stresses measured from ``centre``.
+
+    If no cell only rested, a typical cell's calendar loss is assumed to be ``calendar_loss``.
+    """
     loss, scales = design.initial_soh - design.soh, design.scales
     cycled = design.exposure.cycling.step.any(axis=1)
     owners: dict[Term, np.ndarray] = {"whole": np.ones(len(loss), bool)}

@@ -1,10 +1,10 @@
-"""The density of the check-ups given the parameters, in JAX, and draws of the effects and of check-ups.
+"""The density of the check-ups given the parameters, in JAX, and draws of the random effects and of new check-ups.
 
-A stored cell's loss is the calendar term. A cycled cell's loss, less the law's calendar ageing, is the cycle term. The
-deviation of that term from the law (see `link`) is normal, with the nested effects of `gaussian`.
+A resting cell's loss is the calendar term. A cycled cell's loss, minus the law's calendar loss, is the cycle term. That
+term's deviation from the law is normal on the scale of the link function, with nested random effects.
 
-Each function takes a `Program`, the vector of parameters and the table's `Arrays`. Readings are
-``soh[block, reading, cell]``, where NaN is one that was not made.
+Each function takes a `Program`, the vector of parameters and the table's `Arrays`. Readings are ``soh[block, reading,
+cell]``, with NaN where there is none.
 """
 
 from collections.abc import Callable, Mapping
@@ -56,7 +56,9 @@ class Noise(NamedTuple):
 
     @classmethod
     def of(cls, parameters: Parameters, arrays: Arrays) -> "Noise":
-        """Rounding does not average out along a slowly fading cell, so it counts in the last too."""
+        """The variances from the parameters. Rounding is added to the first reading's too, since it does not average
+        out.
+        """
         rounding, too_fine = arrays.rounding**2, arrays.fine * parameters.cell[-1]
         absolute = parameters.noise**2 + rounding + 1e-16
         return cls(absolute, too_fine**2 + NOISE_FLOOR**2, parameters.initial_spread**2 + rounding)
@@ -71,7 +73,7 @@ class ErrorSizes(NamedTuple):
 
     @classmethod
     def of(cls, parameters: Parameters) -> "ErrorSizes":
-        """The common level has no size, since that is the law's to explain."""
+        """The common level has no constant part, because the overall size of the loss is left to the law."""
         condition_error, common_shape = parameters.errors.T[..., None]
         return cls(common_shape * ~_IS_SIZE, condition_error * _NEARBY, condition_error * _ONE_CONDITION)
 
@@ -88,14 +90,16 @@ def _coefficients(program: Program, parameters: Parameters, arrays: Arrays) -> M
 
 @dataclass(frozen=True)
 class _ShortClock(Clock):
-    """Over a few intervals, a sum over a triangle is much quicker than a cumulative sum."""
+    """A `Clock` that sums by a triangular matrix. Over a few intervals, that is much quicker than a cumulative sum."""
 
     def accumulate(self, steps: Any) -> jax.Array:
         return (steps[..., None, :] * np.tri(steps.shape[-1])).sum(axis=-1)
 
 
 class _Inputs(NamedTuple):
-    """What every block needs of the parameters. A lender's error is linear in the ``regressors``."""
+    """The parameters in the form that every block needs. The error of an earlier fit used as prior is linear in
+    ``regressors``.
+    """
 
     parameters: Parameters
     coefficients: Mapping[str, Any]
@@ -110,7 +114,9 @@ class _Inputs(NamedTuple):
 
 
 def _law_losses(program: Program, inputs: _Inputs, arrays: Arrays, cells: Block) -> list[jax.Array]:
-    """``[reading, cell]`` for each term: calendar and cycle ageing by the law, with the error that a lender expects."""
+    """The law's calendar and cycle loss, each as ``[reading, cell]``. If an earlier fit is the prior, its mean error is
+    included.
+    """
     exposure = Exposure.of_intervals(cells.steps[0], cells.steps[1], dict(zip(STRESSES, cells.stress, strict=True)))
     exposure = Exposure(*(_ShortClock(clock.step, clock.stress) for clock in (exposure.storage, exposure.cycling)))
     pace = jnp.exp(inputs.parameters.pace @ cells.factors)[:, None]
@@ -127,16 +133,16 @@ def _law_losses(program: Program, inputs: _Inputs, arrays: Arrays, cells: Block)
 
 
 def _own_and_other(losses: Any, cells: Block) -> tuple[jax.Array, jax.Array]:
-    """The term to which each cell's deviation belongs, and the rest of its loss."""
+    """Split each cell's loss into the term whose error that cell informs, and the other term."""
     calendar, cycle = losses
     return jnp.where(cells.term > 0, cycle, calendar), cells.term * calendar
 
 
 def _fitted_losses(program: Program, inputs: _Inputs, arrays: Arrays, cells: Block) -> tuple[jax.Array, jax.Array]:
-    """As `_own_and_other`, with the rest held at its typical size.
+    """Like `_own_and_other`, but the other term is held at its typical size.
 
-    A cycled cell's calendar loss has no error in the likelihood. If it were free to grow, the fit would move loss into
-    it to escape the errors, and gain density for nothing.
+    A cycled cell's calendar loss has no error in the likelihood. If it were free to grow, the fit would put loss there
+    to avoid the errors, and its density would rise without describing the data any better.
     """
     held = cells.typical - cells.of_term
     return sum(_own_and_other(_law_losses(program, inputs, arrays, cells), cells)) - held, held
@@ -155,8 +161,9 @@ def _own_covariance(parameters: Parameters, arrays: Arrays, cells: Block, made: 
 
 
 class _System(NamedTuple):
-    """Each cell's own ``covariance``, the basis and the residual as ``columns``, and the log Jacobian from readings to
-    residuals, with its 2π."""
+    """Each cell's own ``covariance``, its basis functions and residual as ``columns``, and the log Jacobian of the link
+    function.
+    """
 
     covariance: jax.Array
     columns: jax.Array
@@ -180,7 +187,7 @@ def _system(program: Program, inputs: _Inputs, arrays: Arrays, cells: Block, soh
 
 
 def _features(parameters: Parameters, arrays: Arrays) -> jax.Array:
-    """``[condition, inducing]``: the nearby level's Gaussian processes, one a term, whitened at the inducing points."""
+    """The features ``[condition, inducing]`` of the Gaussian process over conditions, for each term."""
     distances, term, inducing = arrays.conditions
     correlation = matern(distances @ parameters.lengths**-2, jnp) * (term @ (inducing @ term).T)
     padding = 1 - inducing.sum(axis=1)
@@ -189,8 +196,11 @@ def _features(parameters: Parameters, arrays: Arrays) -> jax.Array:
 
 
 def _levels(parameters: Parameters, arrays: Arrays) -> tuple[gaussian.Levels, jax.Array]:
-    """The first two features are the terms' common levels. The others are taken about their mean over each term's
-    conditions, which is also returned: otherwise they could stand in for the size of the loss."""
+    """The design of the shared effects, whose first two features are the two terms' common levels.
+
+    The other features are centred over the conditions, so that they cannot stand in for the size of the loss. Their
+    means are returned too.
+    """
     sizes, term = ErrorSizes.of(parameters), arrays.conditions.term
     features = _features(parameters, arrays)
     mean = term.T @ features / jnp.maximum(term.sum(axis=0), 1.0)[:, None]
@@ -206,8 +216,11 @@ def _block(whole: Any, index: jax.Array) -> Any:
 
 
 def _eliminate_cells(system_of: Callable[[jax.Array], _System], arrays: Arrays) -> tuple[jax.Array, Solution]:
-    """The Gram matrix of each condition, and the solution for each block. The log determinant of that holds all of a
-    cell's log density that no other cell bears on, times −2."""
+    """Integrate out each cell's own effects. Returns the Gram matrix of each condition, and the solution for each
+    block.
+
+    That solution's log determinant is −2 times the part of a cell's log density that does not depend on other cells.
+    """
     blocks, readings, columns, size = arrays.cells.basis.shape
     shapes = (readings, readings), (readings, columns), (columns, columns), ()
     nothing = Solution(*(jnp.zeros((blocks, *shape, size)) for shape in shapes))
@@ -265,7 +278,7 @@ def checkups_log_density(program: Program, values: jax.Array, arrays: Arrays, so
 
 
 def log_likelihood(program: Program, values: jax.Array, arrays: Arrays, observed: Observed) -> jax.Array:
-    """Of the check-ups, and of the knees that they show."""
+    """The log likelihood of the check-ups, and of the knees that they show."""
     parameters, knees = Parameters.of(program, values), arrays.knees
     onset, spread, steepness = parameters.knee
     mean = jnp.log(onset) + knees.axes @ jnp.concatenate([parameters.knee_slopes, parameters.delay])
@@ -277,8 +290,12 @@ def log_likelihood(program: Program, values: jax.Array, arrays: Arrays, observed
 
 
 class Effects(NamedTuple):
-    """One draw: ``common[term, weight]``, ``nearby[inducing, weight]`` and ``local[condition, weight]``. With it come
-    each cell's ``log_density`` given the other cells, the ``sizes`` of `ErrorSizes` and the ``noise`` of `Noise`."""
+    """One draw of the random effects: ``common[term, weight]``, ``nearby[inducing, weight]`` and ``local[condition,
+    weight]``.
+
+    It also holds each cell's ``log_density`` given the other cells, the errors' standard deviations (``sizes``) and the
+    ``noise``.
+    """
 
     common: Any
     nearby: Any
@@ -291,7 +308,7 @@ class Effects(NamedTuple):
 def effects(
     program: Program, values: jax.Array, losses: jax.Array, normals: gaussian.Weights, arrays: Arrays, soh: jax.Array
 ) -> Effects:
-    """A draw of the effects given the readings, about ``losses[term, block, reading, cell]``."""
+    """Draw the random effects given the readings, around the law's ``losses[term, block, reading, cell]``."""
     inputs = _Inputs.of(program, values, arrays)
 
     def system(index: jax.Array) -> _System:

@@ -26,14 +26,18 @@ def term_loss(loss: Loss, term: Term) -> Any:
 
 
 def stand_in(law: Law, scope: Scope) -> str | None:
-    """The exposure's clock that takes the place of a law's only one, where the model cannot see that."""
+    """If a law counts only days but the table has only cycles, or the reverse, name the clock to use instead. Else
+    None.
+    """
     if law.clocks == ("days",) and not scope.sees_storage:
         return "cycling"
     return "storage" if law.clocks == ("efc",) and not scope.sees_cycling else None
 
 
 def slow_loss(law: Law, other: str | None, exposure: Exposure, coefficients: Mapping[str, Any], pace: Any) -> Loss:
-    """One draw's loss, with the clocks run ``pace`` times as fast. ``other`` is the `stand_in`."""
+    """One draw's loss before any knee, with ageing sped up by the factor ``pace``. ``other`` is the result of
+    `stand_in`.
+    """
     clocks = [getattr(exposure, other)] * 2 if other else [exposure.storage, exposure.cycling]
     if pace is not None:
         clocks = [replace(clock, step=clock.step * pace) for clock in clocks]
@@ -47,7 +51,7 @@ def slow_loss(law: Law, other: str | None, exposure: Exposure, coefficients: Map
 
 @dataclass(frozen=True)
 class _NumpyClock(Clock):
-    """A clock whose rates are ``[draw, unit, interval or bin]``."""
+    """A `Clock` for NumPy, which evaluates all draws at once. Its rates are ``[draw, unit, interval or bin]``."""
 
     pace: Any = 1.0
 
@@ -90,7 +94,9 @@ def slow_losses(
 
 
 class FittedKnee(NamedTuple):
-    """The knee of a law such as `power-knee`. It acts after the cells have parted, so they differ in when it comes."""
+    """The knee of a law such as ``power-knee``. It is applied after each cell's own deviation, so cells reach it at
+    different ages.
+    """
 
     onset: Any
     width: Any
@@ -98,7 +104,9 @@ class FittedKnee(NamedTuple):
 
     @classmethod
     def of(cls, law: Law, coefficients: Mapping[str, Any], later: Any) -> "FittedKnee | None":
-        """A cell's features make the knee come at ``later`` times the loss."""
+        """Read the knee from the coefficients. ``later`` multiplies its onset, for the effect of a cell's measured
+        features.
+        """
         if not law.before_knee:
             return None
         onset, width, steepness = (coefficients[name] for name in knee.NAMES)

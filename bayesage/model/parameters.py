@@ -66,8 +66,12 @@ def knee_priors(layout: Layout) -> dict[str, Prior]:
 
 
 def _factor_priors(layout: Layout, knee: bool) -> dict[str, Prior]:
-    """Where the time scale has found a feature's pace, the law's lies near it. If the two could part, the shared shapes
-    would time the tested cells' knees, and the law would bring a longer-lived cell's too early."""
+    """Priors for the effects of the further factors.
+
+    For a feature that is measured on each cell, the prior is centred on the rough estimate in the equivalent age. If
+    the two could drift apart, the shared error would explain the tested knees, and a long-lived new cell would get its
+    knee too early.
+    """
     scope, found = layout.design.scope, layout.terms[-1].time_scale.feature_slopes
     width = feature_sd(scope) * _BEYOND_TIME_SCALE
     priors: dict[str, Prior] = {}
@@ -79,7 +83,7 @@ def _factor_priors(layout: Layout, knee: bool) -> dict[str, Prior]:
 
 
 def model_priors(layout: Layout, unseen_knee: bool, fitted_knee: bool) -> dict[str, Prior]:
-    """The priors of all that is not the law's."""
+    """The starting priors of every parameter that is not a coefficient of the law."""
     design, loss = layout.design, layout.design.scales.loss
     priors: dict[str, Prior] = {
         "warp": LogNormal(0.3 * loss, 0.8) if design.anchored else Fixed(_UNANCHORED_WARP),

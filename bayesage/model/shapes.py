@@ -21,10 +21,10 @@ _EVEN_SHARE = 0.1
 
 @dataclass(frozen=True)
 class Shapes:
-    """Each set is ``[shape, knot]``. The first of ``shared`` is a constant: a change in the size of the loss.
+    """Sets of basis functions, each as ``[shape, knot]``. The first of ``shared`` is a constant, which scales the loss.
 
-    ``later`` is what ``shared`` leaves out beyond the tests; it is zero within them. ``cell`` and ``rough`` are a
-    cell's own, and ``fine`` is the part of the roughness that is too fine for them, which counts as noise.
+    ``later`` is zero within the tests, and adds variance beyond them. ``cell`` and ``rough`` describe one cell's
+    deviation. ``fine`` is the roughness that those are too coarse to hold, and it is counted as noise.
     """
 
     knots: np.ndarray
@@ -46,14 +46,16 @@ def _knots(ages: np.ndarray) -> np.ndarray:
 
 
 def since_tests(knots: int, tested: int) -> np.ndarray:
-    """The matrix that turns values at the knots, on its left, into their change since the last tested knot."""
+    """A matrix M such that ``values @ M`` is the change of the values since the last tested knot, and zero before it."""
     change = np.diag(np.arange(knots) >= tested).astype(float)
     change[tested - 1, tested:] = -1
     return change
 
 
 def shapes_for(ages: np.ndarray, exponent: float) -> Shapes:
-    """For check-ups at those equivalent ages, whose loss grows as about that power of age."""
+    """Build the basis functions for check-ups at those equivalent ``ages``, whose loss grows as about age to that
+    ``exponent``.
+    """
     knots = _knots(ages)
     is_tested = np.arange(len(knots)) < TESTED_KNOTS
     weights = (1 - _EVEN_SHARE) * interpolation(knots, ages).mean(axis=0) + _EVEN_SHARE * is_tested / TESTED_KNOTS

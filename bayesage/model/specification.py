@@ -25,7 +25,9 @@ _WARP_FLOOR_SHARE, _WARP_FLOOR = 0.02, 5e-4
 
 
 def law_priors(law: Law, scope: Scope, scales: Scales) -> tuple[dict[str, Prior], tuple[str, ...]]:
-    """The priors of the law's parameters, and the stresses that never varied but that a prior covers."""
+    """The priors of the law's parameters, and the stresses that never varied, whose effect therefore comes from a
+    prior.
+    """
     priors, assumed = {}, []
     for name, given in law.priors_for(scales).items():
         if isinstance(given, str | float | int):
@@ -41,10 +43,10 @@ def law_priors(law: Law, scope: Scope, scales: Scales) -> tuple[dict[str, Prior]
 
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """``assumed`` are stresses that act through a prior alone. ``knees`` is None where there is no unseen knee.
+    """A law, a table's layout and all priors. ``assumed`` names the stresses whose effect comes from a prior alone.
 
-    ``without_knee`` is the prior chance that the make has no knee at all. A lender brings a ``joint`` prior, and what
-    its own tests showed of the knee.
+    ``knees`` is None if there is no unseen knee, and ``without_knee`` is the prior probability that this make has none.
+    If an earlier fit is the prior, ``joint`` holds its correlations and ``lent_knee`` its knee.
     """
 
     law: Law
@@ -67,7 +69,7 @@ class Specification:
         return cls(law, layout, scales, priors, assumed, knees)
 
     def having(self, priors: Mapping[str, Prior]) -> "Specification":
-        """Priors that name no parameter are left out."""
+        """A copy with those priors in place of its own. A prior for a parameter that the model lacks is ignored."""
         return replace(self, priors={name: priors.get(name, own) for name, own in self.priors.items()})
 
     @cached_property
@@ -77,7 +79,9 @@ class Specification:
 
     @property
     def learnable(self) -> list[str]:
-        """The free parameters that mean the same in every study. Another law may use a general law's names."""
+        """The free parameters whose priors can be learnt across studies. The coefficients of a paper's law are not
+        among them.
+        """
         design, general = self.layout.design, any(self.law.priors is law.priors for law in GENERAL_LAWS)
         own = {"reference_loss", "cycling_to_storage"} if general else set(self.law.priors_for(self.scales))
         own |= set() if design.anchored else {"initial_soh", "initial_spread"}
@@ -88,7 +92,7 @@ class Specification:
 
     @cached_property
     def prior_root(self) -> np.ndarray:
-        """The root of the priors' correlation, which only a lender brings."""
+        """The Cholesky factor of the priors' correlation. Priors are correlated only if they come from an earlier fit."""
         root = np.eye(len(self.free))
         if self.joint:
             index = [self.free.index(name) for name in self.joint.priors]
@@ -110,7 +114,9 @@ class Specification:
 
     @cached_property
     def _transforms(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[tuple[int, Prior]]]:
-        """The sampler asks for `values` at every step, so normal and log-normal priors are all taken at once."""
+        """The centre and width of every normal and log-normal prior as arrays, because the sampler transforms them at
+        every step.
+        """
         priors = [self.priors[name] for name in self.free]
         centre, unit = np.array(list(map(unconstrained, priors))).T
         others = [(index, prior) for index, prior in enumerate(priors) if not isinstance(prior, Normal | LogNormal)]
@@ -130,10 +136,10 @@ class Specification:
 
     @property
     def least_warp(self) -> float:
-        """The warp is the hypotenuse of this and of the parameter ``warp``.
+        """A lower limit on the warp, which is combined with the parameter ``warp`` as a root sum of squares.
 
-        Where stored cells have fixed the calendar term, a cell's cycle loss is what is left once that is taken off.
-        While it is smaller than that term, it is too uncertain to have a logarithm, so its errors add.
+        A cycle loss is found by subtracting the calendar loss. While it is the smaller of the two, it is too uncertain
+        to take its logarithm, so errors must add to it and not multiply it.
         """
         first, main = self.layout.terms[0], self.layout.terms[-1]
         taken_off = float(np.median(first.typical[main.cells, -1])) if first is not main and first.cells.any() else 0.0

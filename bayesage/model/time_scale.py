@@ -1,7 +1,7 @@
 """Equivalent age: a rough power law that puts cells under any stress on one scale of age.
 
-The law's error is a function of these two. A cell at a harsh condition gets further along the same *equivalent age*,
-so what it shows informs the future of the gentle conditions.
+The law's error is a function of equivalent age and of stress. A cell at a harsh condition reaches a greater equivalent
+age, so its check-ups inform the future of cells at gentle conditions.
 """
 
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ class Position(NamedTuple):
 
 
 def _running_total(clock: Clock, values: Any, xp: Any) -> Any:
-    """The integral of ``values[..., k]`` over a clock. Outside JAX it needs no compiling."""
+    """The running integral of ``values[..., k]`` over a clock's days or cycles. It works in NumPy as well as in JAX."""
     steps = clock.step @ values if clock.binned else clock.step[..., None] * values
     if xp is np:
         return np.cumsum(steps, axis=-2)
@@ -47,9 +47,9 @@ class TimeScale:
         equivalent age = Σ over clocks of ∫ pace · exp(slopes · (stress − centre)) d clock
         typical loss   = loss · (equivalent age) ^ exponent
 
-    A kernel on ``centres`` with the weights ``correction`` takes up what the slopes miss, and a cell's features act
-    through ``feature_slopes``. The law's error varies only along the axes that are 1 in ``varies``.
-    ``full_share`` is zero, except in an older file of both stored and cycled cells.
+    A kernel regression, with the weights ``correction`` at the conditions ``centres``, corrects what the slopes miss.
+    ``feature_slopes`` are the effects of features that are measured on each cell. The law's error varies only along the
+    axes where ``varies`` is 1. ``full_share`` is zero except in older files.
     """
 
     centre: np.ndarray
@@ -64,14 +64,18 @@ class TimeScale:
     feature_slopes: np.ndarray
 
     def _totals(self, clock: Clock, index: int, xp: Any) -> Any:
-        """``[..., interval, 6]``: the damage on one clock so far, and its integral over each stress axis."""
+        """``[..., interval, 6]``: the equivalent age from one clock so far, and its integral over each of the five
+        stresses.
+        """
         axes = stress_axes(clock.stress, xp) - self.centre
         axes = xp.broadcast_to(axes, (*(clock.step.shape[-1:] if clock.binned else clock.step.shape), 5))
         rate = self.pace[index] * xp.exp(xp.clip(axes @ self.slopes[index], -30, 30))[..., None]
         return _running_total(clock, xp.concatenate([rate, rate * axes], axis=-1), xp)
 
     def position(self, exposure: Exposure, factors: Any, xp: Any = np) -> Position:
-        """Each is led by ``[unit, interval]``. ``factors[unit, axis]`` are the further factors."""
+        """Each unit's equivalent age and mean stress, as ``[unit, interval]``. ``factors[unit, axis]`` are the further
+        factors.
+        """
         stored, cycled = self._totals(exposure.storage, 0, xp), self._totals(exposure.cycling, 1, xp)
         both = (stored + cycled).reshape(-1, *stored.shape[-2:])
         damage = xp.maximum(both[..., :1], 1e-30)
@@ -88,7 +92,7 @@ class TimeScale:
         return Position(age, share[..., 0], stress, coordinates)
 
     def typical_loss(self, age: Any, xp: Any = np) -> Any:
-        """The size that deviations from the law are shares of."""
+        """The typical loss at that equivalent age. Deviations from the law are expressed as shares of it."""
         return self.loss * xp.where(age > 0, xp.where(age > 0, age, 1.0) ** self.exponent, 0.0)
 
     def age_at(self, typical_loss: Any, xp: Any = np) -> Any:

@@ -27,7 +27,7 @@ _SAME_LIFE = 0.02
 TRUST = {
     "pass": "Yes. The checks pass, and the band is narrow enough to act on.",
     "caution": "With care. Plan on the band, not on the middle figure.",
-    "fail": "No. Do not decide on it until what failed is put right.",
+    "fail": "No. Do not decide on it until the first problem below is put right.",
 }
 
 
@@ -80,7 +80,7 @@ def life_in_words(scope: Scope, forecast: Forecast, unit: str = "cell") -> tuple
 def _in_brief(findings: Findings, forecast: Forecast) -> str:
     life, age = forecast.eol(), partial(spoken_age, ensemble_of(findings.fit).scope, forecast)
     typical = f"over {age(life.horizon_years)}" if life.q50 is None else age(life.q50)
-    return typical + ("" if life.q05 is None else f", and one in 20 at most {age(life.q05)}")
+    return typical + ("" if life.q05 is None else f", and one in 20 lasts under {age(life.q05)}")
 
 
 def _knee(findings: Findings) -> list[str]:
@@ -122,7 +122,7 @@ def answer(findings: Findings, checks: Sequence[Check], warnings: Sequence[str])
     if forecast.unserved:
         details.append(f"It serves the load for {forecast.unserved}.")
     if (groups := findings.weekly.groups) and groups.factor not in findings.question.factors:
-        (headline, *figures), trusted = groups._sentences, " That is for the pooled life, not for the comparison."
+        (headline, *figures), trusted = groups._sentences, "The comparison has its own band. As for the pooled life: "
         details = [
             *figures,
             f"With all the groups pooled, {pooled[0].lower()}{pooled[1:]}",
@@ -149,7 +149,7 @@ def answer(findings: Findings, checks: Sequence[Check], warnings: Sequence[str])
         tuple(details),
         f"{use}.",
         verdict,
-        TRUST[verdict] + trusted,
+        trusted + TRUST[verdict],
         record,
         grounds,
         tuple(reasons),

@@ -86,7 +86,7 @@ def _outliers(data: pd.DataFrame, odd_cells: OddCells | None) -> Check:
         graded(caution=max(left_out.mean(), len(odd) / data["cell"].nunique()) > _MOST_OUTLIERS),
         finding,
         "Look those up in the test log. Remove faults of the equipment, but keep cells that really failed.",
-        f"Over {share(_MOST_OUTLIERS)} of the check-ups or of the cells are outliers.",
+        f"Outliers: {counted(left_out.sum(), 'check-up')} and {counted(len(odd), 'whole cell')}.",
     )
 
 

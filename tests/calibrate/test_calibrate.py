@@ -1,3 +1,5 @@
+import tomllib
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -136,3 +138,8 @@ def test_a_data_sheet_narrows_the_generic_card_and_leaves_storage_to_the_prior(r
     ends = [card.forecast(years=2, draws=1000, **use | {"efc_per_day": n}).paths[:, -1] for n in (0.1, 0.5, 1, 2)]
     assert (np.diff(np.quantile(ends, [0.05, 0.5, 0.95], axis=1)) <= 0).all(), "more cycles never give more health"
     assert "give lfp, nmc" in run("calibrate", "--chemistry", "lead", "--cycles", 9, "--out", tmp_path / "x.toml").err
+
+
+def test_the_example_data_sheet_states_a_cycle_life_and_a_calendar_life():
+    lives = lives_in(tomllib.loads(bayesage.example_terms()["data-sheet"])).each
+    assert [(life.amount, life.unit) for life in lives] == [(6000, "cycles"), (20, "years")]

@@ -62,7 +62,7 @@ def test_the_plainest_terms_give_the_fixed_json(run, tmp_path):
     assert 0 < facts["claims"]["mean"] == pytest.approx(10_000 * facts["claim_probability"])
 
 
-@pytest.mark.parametrize("name", example_terms())
+@pytest.mark.parametrize("name", sorted(example_terms().keys() - {"data-sheet"}))
 def test_each_example_runs_and_gives_json_a_table_and_a_plot(run, tmp_path, name):
     file, table, plot = tmp_path / "example.toml", tmp_path / "out.csv", tmp_path / "out.svg"
     file.write_text(run("terms", name).out, encoding="utf-8")

@@ -76,7 +76,7 @@ class StopAdvice(Decision):
     def _lines(self) -> dict[str, str]:
         lines = self._test.condition_line | {"Running cells": f"{len(self.cells):,}"}
         if self.verdict in ("open", "withheld") and len(self.cells):
-            lines["Teach least"] = listed(self.cells["cell"][:3], 3)
+            lines["Least informative"] = listed(self.cells["cell"][:3], 3)
             lines["Can be freed"] = listed(self.can_free, 12) or "none: each adds to the others"
         return lines
 
@@ -89,7 +89,10 @@ class StopAdvice(Decision):
         ]
 
     def _table(self) -> pd.DataFrame:
-        chances = {"Chance that it is settled": "chance_settled", "Chance that the answer flips": "chance_reversed"}
+        chances = {
+            "Chance that it is settled": "chance_settled",
+            "Chance that the likelier answer flips": "chance_reversed",
+        }
         return pd.DataFrame(
             {"After a further": self._lengths()} | {k: self._frame[v].map(percent) for k, v in chances.items()}
         )

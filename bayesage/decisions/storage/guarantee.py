@@ -92,7 +92,11 @@ class StorageGuarantee(Decision):
         error = 100 * self.monte_carlo_error["shortfall_probability"]
         lines = {"Use": self.use}
         lines["Shortfall in some year"] = f"{chance(self.shortfall_probability)} ± {error:.2g} (Monte Carlo error)"
-        totals = {"Shortfall, kWh": self.shortfall_kwh, "Damages": self.damages, "Replacements": self.replacements}
+        totals = {
+            "Missing kWh, over all years": self.shortfall_kwh,
+            "Damages": self.damages,
+            "Replacements": self.replacements,
+        }
         lines |= {label: with_band(figures) for label, figures in totals.items() if figures}
         for name, remedy in self.remedies.items():
             lines[f"{name.capitalize()} for {100 * self.confidence:g} %"] = (
@@ -233,7 +237,9 @@ def _system(
         sampler = sampler.at_most(max(_VALUES / (packs * cells_in(zones) * len(days)), _LEAST_DRAWS))
     if differ and terms.units is None:
         what = "cells" if terms.pack == Pack() else "packs"
-        sampler.remarks.notes.append(f"units is not given, so the system's energy is the mean of many {what}.")
+        sampler.remarks.notes.append(
+            f"The terms give no number of units, so the system's energy is the mean of many {what}."
+        )
     if differ and terms.pack == Pack():
         sampler.remarks.notes.append("There is no [pack], so no weak cell limits a string. Add one to include that.")
     terms.pack.remark(sampler, terms.use)
@@ -250,7 +256,7 @@ def _priced(schedule: Schedule, probability: float, terms: StorageTerms) -> dict
 
 
 def _judge(sampler: Sampler, terms: StorageTerms, soh: np.ndarray, misses: int) -> None:
-    sampler.check_floor(round(float(np.median(soh.min(axis=1))), 2), "The median fall to SOH")
+    sampler.check_floor(round(float(np.median(soh.min(axis=1))), 2), "The lowest median SOH of")
     if misses < 10:
         sampler.remarks.warnings.append(
             f"The risk of a shortfall is too small to resolve with {sampler.draws:,} draws: it is below "

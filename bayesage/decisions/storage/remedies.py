@@ -13,6 +13,9 @@ from bayesage.decisions.storage.terms import StorageTerms
 Schedule = Sequence[tuple[int, float]]
 _NEARLY = 1 - 1e-9
 
+# Nobody plans to replace a whole plant more often than this.
+_SHORTEST_SERVICE_YEARS = 4
+
 
 def energy(soh: np.ndarray, blocks: Schedule, *, at_start: bool = False) -> np.ndarray:
     """``kwh[draw, year]`` at the end of each year, or at its start, of blocks added at the given ages."""
@@ -100,8 +103,10 @@ def replace_system(soh: np.ndarray, terms: StorageTerms) -> tuple[Schedule, floa
 def out_of_reach(
     name: str, plan: tuple[Schedule, float] | None, soh: np.ndarray, terms: StorageTerms, lowest_soh: float
 ) -> str | None:
-    """Why nobody would build that remedy: there is none, or it adds more at once than the whole system holds."""
+    """Why nobody would build that remedy: there is none, it is too frequent, or it adds more than the system holds."""
     whole = max(terms.additions[0][1], float(terms.guaranteed_kwh.max()))
+    if plan and name == "replacement" and len(plan[0]) > terms.years / _SHORTEST_SERVICE_YEARS:
+        return f"the whole system would be replaced {len(plan[0])} times in {terms.years} years"
     if plan and all(size <= whole for _, size in plan[0]):
         return None
     if not plan and name == "replacement":

@@ -20,7 +20,9 @@ _BATCH = 1_500_000
 
 
 def on_model_clocks(scope: Scope, rows: pd.DataFrame) -> pd.DataFrame:
-    """Check-ups or ages, as ``cell``, ``days``, ``cycling``, all five stresses, the factors and any ``soh``."""
+    """Convert rows of a check-up table to the model's columns: ``cell``, ``days``, ``cycling``, stresses, factors and
+    ``soh``.
+    """
     days, cycling = ages_of(scope, rows)
     kept = {name: rows[name].to_numpy() for name in ("cell", "soh", FITTED, *scope.factors) if name in rows}
     return pd.DataFrame(kept | {"days": days, "cycling": cycling} | stress_of(scope, rows))
@@ -28,7 +30,7 @@ def on_model_clocks(scope: Scope, rows: pd.DataFrame) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Batch:
-    """``soh[draw, k]`` at row ``rows[k]`` of the ages asked for."""
+    """Simulated SOH for some of the requested rows. Column ``k`` of ``soh[draw, k]`` belongs to row number ``rows[k]``."""
 
     rows: np.ndarray
     soh: np.ndarray
@@ -45,11 +47,11 @@ def continue_cells(
     independent: int = 0,
     adjusted: Callable[[Cells], Cells] | None = None,
 ) -> Iterator[Batch]:
-    """Paths at the ages ``asked`` for, given the check-ups ``known``. Both tables are as `on_model_clocks` gives them.
+    """Simulate SOH at the ages ``asked`` for, given the check-ups ``known``. Both tables come from `on_model_clocks`.
 
-    All cells use the same random numbers, so that a cell's result does not depend on which others are there. With
-    ``independent`` each has its own, as a total over cells needs, from the stream of that number. ``adjusted`` changes
-    those numbers before they are used. A batch holds whole cells.
+    By default all cells use the same random numbers, so that one cell's result does not depend on the others. A total
+    over cells needs independent cells: then ``independent`` is the number of the random stream to use. The function
+    ``adjusted`` may change the cells' random numbers before they are used.
     """
     parts = [asked.drop(columns="soh", errors="ignore").assign(_row=np.arange(len(asked)))]
     if known is not None:

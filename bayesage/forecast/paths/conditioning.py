@@ -1,7 +1,7 @@
 """Conditions a cell's simulated paths on its own check-ups, by a Gaussian (Kalman) update.
 
-Each path is moved by its own miss of the readings, through the Kalman gain, which makes it a draw from the posterior
-(Matheron's rule). The gain is that of the mean variances.
+Each path is shifted by the Kalman gain times its own residual from the readings. That turns a draw from the prior into
+a draw from the posterior (Matheron's rule). One gain serves all draws, and uses their mean variances.
 """
 
 from dataclasses import dataclass, replace
@@ -20,17 +20,21 @@ _EM_STEPS, _JITTER = 4, 1e-14
 
 
 def error_covariance(own: np.ndarray, lasting: np.ndarray) -> np.ndarray:
-    """``[..., reading, reading]``, from each reading's two variances. Two readings share the lesser lasting one."""
+    """The covariance of a history's errors, ``[..., reading, reading]``.
+
+    Each reading has an independent variance, ``own``, and the variance of an offset, ``lasting``. The covariance of two
+    readings is the smaller of their ``lasting`` variances.
+    """
     return own[..., None] * np.eye(own.shape[-1]) + np.minimum(lasting[..., None], lasting[..., None, :])
 
 
 @dataclass(frozen=True)
 class Readings:
-    """``soh[unit, :]``, each measured at the end of an ``interval``, where ``used``.
+    """Each unit's check-ups, padded to one length: ``soh[unit, reading]`` counts where ``used`` is true.
 
-    A unit that is ``fitted`` has informed the draws already, so only its own effects learn from it again.
-    Its paths are multiplied by ``scale[unit, 1]``, by which its readings have been divided.
-    ``errors[unit, reading, reading]`` is the covariance, in SOH, of their errors beyond those of the tests.
+    ``interval`` is the interval at whose end each was measured. A unit that is ``fitted`` was part of the fit, so its
+    readings update only its own effects, and are not counted twice. ``scale`` is the factor that converts the model's
+    SOH to that unit's SOH. ``errors`` is the covariance of any errors beyond a laboratory's, such as those of a BMS.
     """
 
     interval: np.ndarray
@@ -42,10 +46,10 @@ class Readings:
 
     @classmethod
     def of(cls, soh: np.ndarray, fitted: np.ndarray, anchored: bool, noise: float, variances: np.ndarray) -> "Readings":
-        """From ``soh[unit, interval]``, which is NaN where nothing was measured.
+        """Build them from ``soh[unit, interval]``, which is NaN where nothing was measured.
 
-        ``variances[:, unit, interval]`` are as for `error_covariance`. Where they are NaN,
-        the reading is a lab's, and is left out if the fit would have left it out.
+        ``variances`` holds the two arguments of `error_covariance`. NaN there marks a laboratory's reading, which is
+        dropped if it is a spike.
         """
         unit, interval = np.nonzero(~np.isnan(soh))
         values, keep = soh[unit, interval], np.zeros(len(unit), bool)
@@ -68,7 +72,7 @@ class Readings:
         return replace(self, **{name: np.repeat(getattr(self, name), count, axis=0) for name in names})
 
     def at(self, values: np.ndarray) -> np.ndarray:
-        """``values[..., unit, interval]`` at the readings."""
+        """Pick out of ``values[..., unit, interval]`` the intervals at which the readings were made."""
         units = np.arange(len(self.used))[:, None] if values.shape[-2] > 1 else 0
         return values[..., units, self.interval]
 
@@ -79,8 +83,11 @@ class Readings:
 
 @dataclass(frozen=True)
 class Update:
-    """``weights`` replace a new cell's, ``shift`` moves the shared part of the path, and ``scale`` multiplies the
-    cell's noise."""
+    """The result of conditioning on a cell's check-ups.
+
+    ``weights`` are the cell's updated random effects, ``shift`` is added to the typical path, and ``scale`` multiplies
+    its noise.
+    """
 
     weights: np.ndarray
     shift: np.ndarray
@@ -89,10 +96,10 @@ class Update:
 
 @dataclass(frozen=True)
 class CellPrior:
-    """A cell adds ``weights @ loadings[unit, weight, reading]`` and noise to the shared path.
+    """The prior of a cell's readings: the typical path, plus ``weights @ loadings[unit, weight, reading]``, plus noise.
 
-    ``sd[draw, 1, weight]`` and ``noise[draw, unit, reading]`` are standard deviations; one draw may serve for all.
-    ``factor[unit]`` multiplies both variances. ``slope[unit, reading]`` turns an error of SOH into these units.
+    ``sd`` and ``noise`` are the standard deviations of the weights and of the noise. ``factor`` multiplies both
+    variances for each unit. ``slope`` converts an error in SOH to the scale of the link function.
     """
 
     loadings: np.ndarray
@@ -110,7 +117,7 @@ def _across_draws(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 def _variance_factor(
     readings: Readings, miss: np.ndarray, own: np.ndarray, shared: np.ndarray, errors: np.ndarray, expected: np.ndarray
 ) -> np.ndarray:
-    """How much wilder or tamer than the tested cells each one looks, by expectation-maximisation."""
+    """Estimate how much more or less each cell varies than the tested cells did, by expectation-maximisation."""
     factor, mean, count = expected, miss.mean(axis=0)[..., None], readings.used.sum(axis=1)
     learning = shared * ~readings.fitted[:, None, None] + errors
     for _ in range(_EM_STEPS):
@@ -135,7 +142,10 @@ def condition(
     cells: Cells,
     random: np.random.Generator | None,
 ) -> Update:
-    """``miss[draw, unit, reading]`` is each reading less the ``shared_path``. Without ``random``, the mean."""
+    """Update each cell from its readings. ``miss[draw, unit, reading]`` is each reading minus the ``shared_path``.
+
+    Without ``random``, the result is the posterior mean.
+    """
     used, draws = readings.used, len(miss)
     miss, loadings, noise = miss * used, prior.loadings * used[:, None], np.where(used, prior.noise, 1.0)
     with_readings = (prior.sd**2).mean(axis=0).T * loadings

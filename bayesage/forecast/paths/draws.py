@@ -12,8 +12,11 @@ WAVES = 16
 
 
 class DrawnError(NamedTuple):
-    """The arrays of a `LawError`, led by the draw. The two fields are weights of the Fourier features, and ``later``
-    is at the knots."""
+    """The arrays of a `LawError` for one forecast, with the draw as their first axis.
+
+    The two fields ending in ``_field`` are weights of random Fourier features over the conditions. ``later`` holds the
+    error beyond the tests, at each knot of age.
+    """
 
     common: np.ndarray
     trend: np.ndarray
@@ -37,7 +40,7 @@ class DrawnKnee(NamedTuple):
 
 
 class Shared(NamedTuple):
-    """Every array leads with the draw."""
+    """The random effects that all cells of a draw share. The first axis of every array is the draw."""
 
     errors: tuple[DrawnError, ...]
     initial: np.ndarray
@@ -47,9 +50,12 @@ class Shared(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """Standard normals, led by ``[draw, cell]``: a cell's ``weights``, which end with its initial offset, its knee's
-    ``onset`` and ``steepness``, the ``scale`` of its deviations once its own check-ups have told of that, and how
-    it fares in ``service``."""
+    """Each simulated cell's standard normal numbers, with the axes ``[draw, cell, ...]``.
+
+    ``weights`` set its deviation from the typical cell, and the last weight is its initial offset. ``onset`` and
+    ``steepness`` set its knee. ``scale`` is used to draw its variance after conditioning on check-ups. ``service`` sets
+    its pace in the field.
+    """
 
     weights: np.ndarray
     onset: np.ndarray
@@ -69,7 +75,11 @@ def draw_cells(draws: int, cells: int, weights: int, seeds: list[int]) -> Cells:
 
 
 def draw_error(error: LawError, place: int, stored: np.ndarray, random: np.random.Generator | None) -> DrawnError:
-    """For the ``stored`` draws of the error at that ``place`` among a model's. Without ``random``, nothing is fresh."""
+    """Draw the parts of a law's error that the tests leave open, for the posterior draws with the indices ``stored``.
+
+    ``place`` is the error's position among the model's errors, and seeds a frozen error. Without ``random``, those
+    parts are zero.
+    """
     tickets = error.ticket[stored].astype(int)
 
     def weights(level: Level, count: int, stream: int) -> np.ndarray:
@@ -91,7 +101,9 @@ def draw_error(error: LawError, place: int, stored: np.ndarray, random: np.rando
 
 
 def _of_group(error: LawError, drawn: DrawnError, stored: np.ndarray, seeds: list[int]) -> DrawnError:
-    """With a late shape that is partly the group's own."""
+    """Replace part of the error beyond the tests with an independent draw, so that two groups of cells can differ
+    there.
+    """
     own = draw_error(error, 0, stored, np.random.default_rng(seeds)).later
     share = error.between_groups[stored, None, None]
     return drawn._replace(later=np.sqrt(1 - share) * drawn.later + np.sqrt(share) * own)

@@ -49,13 +49,12 @@ def _of(coefficients: Mapping[str, np.ndarray], index: np.ndarray | slice) -> di
 
 @dataclass(frozen=True)
 class Ensemble:
-    """Everything that a forecast needs of a fit or a card. Each coefficient holds one value a draw.
+    """The posterior draws that a forecast needs of a fit or a card. Each coefficient has one value for each draw.
 
-    The first draw is the central one: a card's printed values, or a fit's posterior median. Medians of the
-    coefficients one by one would not do, since they are tightly correlated.
+    The first draw is the central one: a card's printed values, or a fit's posterior median.
 
-    A published card has no ``effects``. A ``quiet`` ensemble adds nothing random. No path goes below ``floor``.
-    Ensembles that differ in ``group`` share their draws, but for a part of the shape beyond the tests.
+    A paper's card has no random ``effects``. A ``quiet`` ensemble adds nothing random. No path goes below ``floor``.
+    Two ensembles with different values of ``group`` share all draws, except part of the error beyond the tests.
     """
 
     law: Law
@@ -83,7 +82,7 @@ class Ensemble:
         return self._having(index, effects)
 
     def chosen(self, index: np.ndarray) -> "Ensemble":
-        """Those of the stored draws, each with its own copy of its effects."""
+        """The ensemble of the stored draws at those indices, which may repeat."""
         return self._having(index, self.effects and self.effects.chosen(index))
 
     def _having(self, index: np.ndarray, effects: RandomEffects | None) -> "Ensemble":
@@ -118,7 +117,9 @@ class Ensemble:
         return self._by_factors(self.effects.pace, axes) if self.effects and axes.size else None
 
     def later(self, axes: np.ndarray) -> np.ndarray:
-        """``[draw, unit, 1]``: at how many times the usual loss each unit's features put its knee."""
+        """``[draw, unit, 1]``: the factor by which each unit's measured features multiply the loss at which its knee
+        comes.
+        """
         if not self.effects or not self.scope.features:
             return np.ones((len(self), 1, 1))
         return self._by_factors(self.effects.delay, axes)
@@ -168,9 +169,11 @@ class Ensemble:
         return float(np.median(self.effects.reading_noise)) if self.effects else ASSUMED_NOISE
 
     def readings(self, soh: np.ndarray, fitted: np.ndarray, from_new: np.ndarray, variances: np.ndarray) -> Readings:
-        """From ``soh[unit, interval]``. The first interval of a unit that is ``from_new`` ends at age zero.
+        """Make `Readings` from ``soh[unit, interval]``. For a unit marked ``from_new``, the first reading is at age
+        zero.
 
-        Where a unit's SOH and the model's are taken against different capacities, its reading when new converts them.
+        If the unit's SOH and the model's refer to different capacities, that first reading gives the ratio between
+        them.
         """
         anchored, usual = True, 1.0
         if effects := self.effects:
@@ -182,7 +185,9 @@ class Ensemble:
         return replace(Readings.of(soh, fitted, anchored, self.reading_noise, variances), scale=scale)
 
     def law_loss(self, exposure: Exposure, pace: np.ndarray | None = None, own: bool = True) -> Loss:
-        """The loss before any knee of the model's, as ``[draw, unit, interval]``, by its own law or its supplement."""
+        """The law's loss before any knee, as ``[draw, unit, interval]``. If not ``own``, it is the loss of the
+        ``supplement``.
+        """
         law, other, coefficients = self.law, stand_in(self.law, self.tested), self.coefficients
         if self.supplement and not own:
             law, other, coefficients, pace = POWER, None, self.supplement.coefficients, None
@@ -196,7 +201,10 @@ class Ensemble:
     def by_law(
         self, exposure: Exposure, axes: Any, law_loss: Callable[[Exposure, bool], Loss], xp: Any = np
     ) -> tuple[dict[Term, TermLoss], Loss]:
-        """Each term before its error, and their sum by cause. ``law_loss`` is told whether the law is the model's."""
+        """Evaluate the law. Returns each term before its error is applied, and the total loss split by cause.
+
+        ``law_loss(exposure, own)`` evaluates the model's own law if ``own`` is true, and else the supplement's.
+        """
         shown, untested = self.supplement.split(exposure, xp) if self.supplement else (exposure, exposure)
         loss = law_loss(shown, True)
         names: list[Term] = [error.term for error in self.effects.errors] if self.effects else ["whole"]
@@ -217,8 +225,11 @@ class Ensemble:
         seeds: list[int],
         measured: Measured,
     ) -> Paths:
-        """Paths of many units at once. The exposure is one for all or ``[unit, interval]``, and so are the ``axes``
-        of the further factors and the random numbers of the ``cells``. The first of the ``seeds`` is the shared one."""
+        """Simulate many units at once.
+
+        The exposure, the further factors in ``axes`` and the random numbers in ``cells`` may each be given once for all
+        units, or once for each. The first of the ``seeds`` fixes what the units share.
+        """
         cells, random = (cells.typical(), None) if self.quiet else (cells, np.random.default_rng(seeds))
         pace, later = self.pace(axes), self.later(axes)
 

@@ -13,8 +13,11 @@ _MOVES, _ANCHORS = 0.01, 5
 
 
 class Route(NamedTuple):
-    """``age``, the ``typical`` loss and its ``cycled`` share are ``[unit, interval]``. ``stress`` and ``coordinates``
-    are ``[unit, anchor, axis]``, and the anchors are blended by ``mix[unit, anchor, interval]``."""
+    """Each unit's equivalent ``age``, ``typical`` loss and the ``cycled`` share of it, as ``[unit, interval]``.
+
+    To save time, the law's error is evaluated at only a few intervals, the *anchors*. ``stress`` and ``coordinates``
+    hold their conditions, and ``mix[unit, anchor, interval]`` interpolates between them.
+    """
 
     age: np.ndarray
     typical: np.ndarray
@@ -25,7 +28,7 @@ class Route(NamedTuple):
 
     @classmethod
     def of(cls, scale: TimeScale, exposure: Exposure, factors: Any, xp: Any = np) -> "Route":
-        """In JAX the exposure is one step, which is its own anchor."""
+        """Compute the route under an exposure. In JAX the exposure is a single step, so that step is the only anchor."""
         age, cycled, stress, coordinates = scale.position(exposure, factors, xp)
         mix = np.ones((1, 1, 1))
         if xp is np:
@@ -37,11 +40,11 @@ class Route(NamedTuple):
         return cls(age, scale.typical_loss(age, xp), cycled, stress, coordinates, mix)
 
     def along(self, at_anchors: np.ndarray) -> np.ndarray:
-        """``[draw, unit, interval or 1]`` from ``[draw, unit, anchor]``."""
+        """Interpolate values from the anchors, ``[draw, unit, anchor]``, to every interval."""
         return at_anchors if self.mix.shape[1] == 1 else by_unit(at_anchors, self.mix)
 
     def joined(self, at_knots: np.ndarray, knots: np.ndarray, xp: Any = np) -> np.ndarray:
-        """``[draw, unit, interval]`` from ``[draw, unit, anchor, knot]``."""
+        """Interpolate an error from ``[draw, unit, anchor, knot]`` to each interval's condition and equivalent age."""
         weights = interpolation(knots, self.age, xp).transpose(0, 2, 1)[:, None] * self.mix[:, :, None]
         return by_unit(at_knots.reshape(*at_knots.shape[:2], -1), weights.reshape(len(weights), -1, weights.shape[-1]))
 
@@ -54,7 +57,7 @@ def by_unit(values: np.ndarray, matrices: np.ndarray) -> np.ndarray:
 
 
 def _anchors(place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Intervals evenly spread along each unit's way, and the weight of each of them in every interval."""
+    """Choose anchors that are evenly spread along each unit's change of stress, with their weights in every interval."""
     travelled = np.cumsum(np.linalg.norm(np.diff(place, axis=1, prepend=place[:, :1]), axis=-1), axis=1)
     count = _ANCHORS if travelled.max() > _MOVES else 1
     # An anchor is the last interval at its place, so that a first life is described by all of that life.

@@ -6,8 +6,11 @@ import numpy as np
 
 
 class Service(NamedTuple):
-    """A unit's loss before any knee is that of the tests times ``exp(log_size + spread · z)``, where z is its own
-    standard normal. Both lead with the draw. ``reading_error`` is the standard deviation of a reading of its SOH."""
+    """In service, a unit's loss before any knee is the laboratory loss times ``exp(log_size + spread · z)``.
+
+    Here z is the unit's own standard normal, and both arrays have one value for each draw. ``reading_error`` is the
+    standard deviation of a reading of its SOH.
+    """
 
     log_size: np.ndarray
     spread: np.ndarray
@@ -17,5 +20,8 @@ class Service(NamedTuple):
         return self._replace(log_size=self.log_size[index], spread=self.spread[index])
 
     def factor(self, z: np.ndarray) -> np.ndarray:
-        """``[draw, unit, 1]``, from ``z`` of that shape. An update tries several sizes at once, along the last axis."""
+        """The factor on each unit's loss, given its standard normal ``z[draw, unit, 1]``.
+
+        If ``log_size`` has a second axis of candidate sizes, the result has them as its last axis.
+        """
         return np.exp(self.log_size.reshape(len(z), 1, -1) + self.spread.reshape(-1, 1, 1) * z)

@@ -41,10 +41,10 @@ def bent(slow: Any, knee: FittedKnee | None, xp: Any = np) -> Any:
 
 @dataclass(frozen=True)
 class CellPaths:
-    """The paths, as ``[draw, unit, interval]``, of ``cells`` about their draws' ``typical`` one.
+    """Computes the SOH of individual ``cells``, as ``[draw, unit, interval]``, from each draw's ``typical`` cell.
 
-    ``fitted_knee`` is the law's own, and ``later`` multiplies the onset of the unseen one. With ``readings`` the cells
-    are continued from those. Without ``random`` nothing has noise.
+    ``fitted_knee`` is the knee of the law, if it has one. ``later`` multiplies the onset of the unseen knee. With
+    ``readings``, the cells are conditioned on those check-ups. Without ``random``, no noise is added.
     """
 
     effects: RandomEffects
@@ -63,7 +63,7 @@ class CellPaths:
 
     @cached_property
     def _knee(self) -> FittedKnee | None:
-        """The law's knee was fitted to the loss of the tests, so ageing that they never saw does not bring it on."""
+        """The law's own knee. Calendar loss that was added from the generic card does not count toward its onset."""
         knee = self.fitted_knee
         return knee._replace(onset=knee.onset + self.typical.untested) if knee else None
 
@@ -86,7 +86,7 @@ class CellPaths:
 
     @property
     def _variance_factor(self) -> Any:
-        """``effects.spread`` for each unit: that of the nearest conditions, fading to 1 a few conditions away."""
+        """A factor on the variance between cells, which only files of format 1 have. Far from the tests it is 1."""
         xp, distance = self.xp, distances(self.effects.main, self.typical.coordinates, self.xp)
         nearest = distance.min(axis=-1, keepdims=True)
         weight = xp.exp(nearest - distance)
@@ -102,10 +102,10 @@ class CellPaths:
         return Update(weights, np.zeros(()), scale)
 
     def _misses(self, readings: Readings) -> np.ndarray:
-        """How far each draw's typical path is from one curve through the readings, at every interval.
+        """Each draw's residual from the cell's readings, at every interval, on the scale of the link function.
 
-        Draws differ in their knee and warp as well as their path. One curve, seen through each draw's own, lets a shift
-        of the path make up for all three.
+        One SOH curve is laid through the readings, and converted by each draw's own knee and warp. Shifting a draw's
+        path by its residual then reproduces the readings, whatever its knee and warp.
         """
         path, knee = self.typical.loss, self._knee
         median_soh = np.maximum(np.median(self._initial - bent(path, knee), axis=0), -1.0)
@@ -117,7 +117,9 @@ class CellPaths:
         return self.typical.link.deviation(path, unbend(loss, *knee, np)[0] if knee else loss)
 
     def _slope(self, readings: Readings) -> np.ndarray:
-        """``[unit, reading]``: the deviation for each unit of SOH, midway between the central path and the reading."""
+        """``[unit, reading]``: the derivative of the deviation with respect to SOH, which converts an error of a
+        reading.
+        """
         link, path = self.typical.link, self.typical.loss[0]
         knee = FittedKnee(*(readings.at(part[0] + 0 * path) for part in self._knee)) if self._knee else None
         central, read = bent(readings.at(path), knee), self._initial[0] - readings.soh
@@ -140,7 +142,9 @@ class CellPaths:
         return xp.where(tested > 0, xp.minimum(self.typical.cycled / xp.maximum(tested, 1e-9), 1.0), 1.0)
 
     def _survived(self) -> Any:
-        """The loss up to which each unit is known to have no knee: its own, and for an untested one the tests' too."""
+        """The loss that each unit is known to have passed without a knee. For a new cell it is the loss that the tests
+        covered.
+        """
         knee, readings = self.effects.knee, self.readings
         assert knee
         tested = max(knee.reach, knee.earliest)

@@ -18,7 +18,7 @@ from bayesage.prepare.factors import factor_axes
 
 
 class Drawn(NamedTuple):
-    """All that is random about the paths, as in a forecast with the same seed. Arrays lead with the draw."""
+    """The random numbers of a stepper, which equal those of a forecast with the same seed. The first axis is the draw."""
 
     coefficients: Mapping[str, Any]
     of_supplement: Mapping[str, Any] | None
@@ -46,7 +46,7 @@ class Drawn(NamedTuple):
 
 
 def soh_after(ensemble: Ensemble, one: Drawn, exposure: Exposure, greatest: RunningMaximum) -> jax.Array:
-    """After an exposure of one interval, whose clocks carry the past."""
+    """The SOH of one draw after a further step. The ``exposure`` carries the totals of the steps before."""
 
     def law_loss(shown: Exposure, own: bool) -> Loss:
         if own:

@@ -13,14 +13,16 @@ from bayesage.units import NEUTRAL_STRESS, STRESSES
 
 
 class Supplement(NamedTuple):
-    """Draws of the ``coefficients`` of the law `power`, for the ``term`` that the ``tested`` scope lacks."""
+    """The calendar or cycle ``term`` that a model's ``tested`` range lacks, as draws of the ``coefficients`` of the law
+    ``power``.
+    """
 
     term: Term
     coefficients: Mapping[str, np.ndarray]
     tested: Scope
 
     def split(self, exposure: Exposure, xp: Any = np) -> tuple[Exposure, Exposure]:
-        """The part of a use for the model's own law, and the part for this term."""
+        """Split an exposure into the part for the model's own law and the part for this added term."""
         tested, storage, cycling = self.tested, exposure.storage, exposure.cycling
         no_days, no_cycles = replace(storage, step=0 * storage.step), replace(cycling, step=0 * cycling.step)
         if self.term == "cycle":

@@ -36,9 +36,12 @@ class TermLoss(NamedTuple):
 
 
 class TypicalCell(NamedTuple):
-    """Its ``loss``, and what a cell's own effects need: their ``link`` and equivalent ``age``, the ``coordinates`` at
-    which each unit starts, the ``cycled`` share of the loss, and the ``route`` of the cycling. ``untested`` is
-    the calendar loss that was added to a model which has no clock of days."""
+    """The ``loss`` of the typical cell, with what is needed to add an individual cell's deviation to it.
+
+    That is the ``link`` function, the equivalent ``age``, each unit's starting condition (``coordinates``), the
+    ``cycled`` share of the loss, and the ``route`` of its cycling. ``untested`` is calendar loss that was added from
+    the generic card.
+    """
 
     loss: np.ndarray
     link: Link
@@ -53,7 +56,7 @@ class TypicalCell(NamedTuple):
 
 
 def distances(error: LawError, coordinates: Any, xp: Any = np) -> Any:
-    """To each tested condition, in units within which two conditions are the same."""
+    """The distance from ``coordinates`` to each tested condition. Under 1, two conditions count as the same."""
     return xp.sqrt(((coordinates[..., None, :] - error.conditions) ** 2).sum(axis=-1) + 1e-12) / _SAME_CONDITION
 
 

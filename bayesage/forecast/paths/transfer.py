@@ -13,7 +13,9 @@ _SD = 0.12
 
 
 def transfer_error(cycling: Clock, loss: np.ndarray, seed: int) -> np.ndarray | float:
-    """What to add to the cycling ``loss[draw, unit, interval]``. All cells of a draw err alike."""
+    """The random error to add to the cycle ``loss[draw, unit, interval]`` under a profile. All cells of a draw share
+    it.
+    """
     if DYNAMIC not in cycling.stress:
         return 0.0
     step, dynamic = cycling.step, cycling.step * cycling.stress[DYNAMIC]

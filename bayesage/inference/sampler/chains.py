@@ -1,11 +1,10 @@
 """Runs the Markov chains. They start near the posterior mode, and stop once they have converged.
 
-Chains start apart around the mode, with its curvature as their mass matrix. They pool what they learn in a short
-warm-up, and stop once they have converged. They run on threads, each with its own random stream, so the draws do not
-depend on the number of cores.
+The curvature at the mode is their first mass matrix, and they share what they learn in a short warm-up. They run on
+threads, each with its own random stream, so the draws do not depend on the number of cores.
 
-Most of our posteriors are close to normal, where HMC over a quarter of an orbit does three times as much with each
-gradient as NUTS. NUTS takes over where that does not mix.
+Most of our posteriors are close to normal. There, HMC with a fixed length of trajectory gives three times as many
+independent draws for each gradient as NUTS. NUTS takes over if HMC does not mix.
 """
 
 from collections.abc import Callable, Mapping
@@ -77,7 +76,7 @@ class _Chains:
         self.steps = 0.0
 
     def _start(self, mode: np.ndarray, stream: np.random.Generator) -> Point:
-        """An overdispersed draw, pulled in where the normal approximation is far too wide."""
+        """A chain's starting point: a wide draw around the mode, pulled back if the density there is far too low."""
         objective, offset = self.dynamics.objective, self.dynamics.root @ stream.standard_normal(len(mode))
         plausible = objective(mode)[0] + 3 * len(mode) + 10
         for pull in _OVERDISPERSION * 0.7 ** np.arange(24):
@@ -120,9 +119,9 @@ class _Chains:
         return run
 
     def adapt_mass_matrix(self, run: _Run) -> None:
-        """Move it to the geometric mean of the draws' covariance and the gradients' inverse covariance.
+        """Set the mass matrix from the geometric mean of the draws' covariance and the gradients' inverse covariance.
 
-        For a normal posterior the two sampling errors cancel (as in nutpie), so a few draws are enough.
+        For a normal posterior the sampling errors of those two cancel (as in nutpie), so a few draws are enough.
         """
         root, size, first = self.dynamics.root, run.z.shape[-1], run.z.shape[1] // 4
         position = np.linalg.solve(root, run.z[:, first:].reshape(-1, size).T)
@@ -168,7 +167,7 @@ def sample(
 
     def until_mixed(run: _Run, result: Draws) -> tuple[_Run, Draws]:
         while not (draws or result.convergence.mixed or run.z.shape[1] >= _MOST_DRAWS or runner.steps > _MOST_STEPS):
-            stage("sampling more", _MORE_DRAWS)
+            stage(f"sampling on from {run.z.shape[1]} draws a chain", _MORE_DRAWS)
             run = run.followed_by(runner.run(_MORE_DRAWS))
             result = _judged(run, named)
         return run, result

@@ -19,7 +19,8 @@ MAX_CUT_SHORT_SHARE = 0.05
 class Convergence:
     """The worst value of each statistic, and the parameter that has it. ``ess`` is the bulk effective sample size.
 
-    ``cut_short`` counts the draws that reached the greatest tree depth. A fit of format 1 has no ``tail_ess``.
+    ``cut_short`` counts the draws in which NUTS hit its limit on the length of a trajectory (its maximum tree depth). A
+    fit of format 1 has no ``tail_ess``.
     """
 
     r_hat: float

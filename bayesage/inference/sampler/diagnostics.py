@@ -26,7 +26,7 @@ def _normal_scores(draws: np.ndarray) -> np.ndarray:
 
 
 def _variances(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Within the chains, and of the whole posterior."""
+    """The mean variance within the chains, and the estimated variance of the whole posterior."""
     within, count = draws.var(axis=-1, ddof=1).mean(axis=1), draws.shape[-1]
     return within, within * (count - 1) / count + draws.mean(axis=-1).var(axis=1, ddof=1)
 
@@ -52,7 +52,9 @@ def _effective_size(draws: np.ndarray) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def chain_statistics(posterior: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """``r_hat``, ``ess_bulk`` and ``ess_tail`` of each ``[chain, draw]`` array, in order. A stuck one has NaN."""
+    """``r_hat``, ``ess_bulk`` and ``ess_tail`` of each ``[chain, draw]`` array. They are NaN for a parameter that never
+    moved.
+    """
     draws = _split(np.stack(list(posterior.values())))
     low, median, high = np.quantile(draws, [0.05, 0.5, 0.95], axis=(1, 2), keepdims=True)
     scores = _normal_scores(draws)

@@ -28,7 +28,7 @@ def as_arviz(groups: Mapping[str, Any]) -> Any:
 
 
 def numpyro_arguments(kernel: Mapping[str, Any]) -> dict[str, Any]:
-    """How `pm.sample` is given the options of NumPyro's ``kernel``, and told to start where it is put."""
+    """The arguments of ``pm.sample`` that pass the ``kernel`` options to NumPyro and turn off its jitter of the start."""
     if version("pymc").startswith("5."):
         return {"nuts_sampler_kwargs": {"jitter": False, "chain_method": "sequential", "nuts_kwargs": dict(kernel)}}
     return {"nuts": {"jitter": False, "chain_method": "sequential", **kernel}}
