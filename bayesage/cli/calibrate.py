@@ -64,9 +64,8 @@ def calibrate(
     card.save(out)
     for life in card.score.get("lives", ()):
         print(f"Stated: {life['statement']}")
-        print(
-            f"  One cell of the card lasts {life['q50']:g} {life['unit']} (90 % band: {life['q05']:g} to {life['q95']:g})"
-        )
+        band = f"90 % band: {life['q05']:g} to {life['q95']:g}"
+        print(f"  One cell of the card lasts {life['q50']:g} {life['unit']} ({band})")
     for row in card.score.get("experience", ()):
         print(f"Stated: {row['statement']} ({row['use']})")
         for when in ("before", "after"):

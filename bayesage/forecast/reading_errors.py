@@ -56,7 +56,10 @@ class ReadingErrors:
 
     @property
     def _sizes(self) -> np.ndarray:
-        """The grid of (noise, offset) pairs. If only the noise is stated, the offset is one of a few multiples of it."""
+        """The grid of (noise, offset) pairs.
+
+        If only the noise is stated, the offset is one of a few multiples of it.
+        """
         noise, offset = _SIZES.T
         if self.noise is not None:
             noise, offset = (

@@ -145,7 +145,10 @@ def _to_fit(scope: Scope, use: Use, remarks: Remarks) -> dict[str, float]:
 
 
 def _impossible(use: Use, efc_per_day: float) -> Iterator[str]:
-    """Warn of stated values that no cell could follow together. Test reports often have such values, so it is no error."""
+    """Warn of stated values that no cell could follow together.
+
+    Test reports often have such values, so it is no error.
+    """
     if use.soc_mean is not None and use.dod is not None and abs(use.soc_mean - 0.5) + use.dod / 2 > 0.5 + _OVERHANG:
         yield Caution(
             f"A cycle of dod = {use.dod:g} around soc_mean = {use.soc_mean:g} does not fit between empty and full.",

@@ -51,7 +51,10 @@ def _left_to_prior(scope: Scope, name: str) -> bool:
 def settle(
     scope: Scope, stated: Mapping[str, float], names: Sequence[str], cycles: bool, remarks: Remarks
 ) -> dict[str, float]:
-    """Choose a value for each named stress: the stated one, or else the typical tested one. Warn if it was not tested."""
+    """Choose a value for each named stress: the stated one, or else the typical tested one.
+
+    Warn if it was not tested.
+    """
     values = {name: stated.get(name, reference(scope, name)) for name in names}
     matter = [name for name in names if cycles or name not in CYCLING_STRESSES]
     filled = [name for name in matter if name not in stated and (acts(scope, name) or name in scope.ranges)]

@@ -73,7 +73,9 @@ def _with_service_in_law(lender: Lender, name: str) -> Lender:
 
 
 def widened(lent: Scope, own: Scope, remarks: Remarks) -> Scope:
-    """Join the tested range of the earlier model (``lent``) with that of the new table, in the earlier model's units."""
+    """Join the tested range of the earlier model (``lent``) with that of the new table, in the
+    earlier model's units.
+    """
     if own.sees_cycling and not lent.sees_cycling:
         raise InputError("These cells were cycled, but the prior has no cycle ageing. Fit them without --prior-from.")
     units = {own.cycle_unit, lent.cycle_unit} if own.sees_cycling else set()

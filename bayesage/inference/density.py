@@ -22,7 +22,10 @@ _STEPS = np.array([[0.0], [-1e-5], [1e-5]])
 
 
 class Density:
-    """The posterior density of one model, for any observed values. Compiling starts in the background when it is made."""
+    """The posterior density of one model, for any observed values.
+
+    Compiling starts in the background when it is made.
+    """
 
     def __init__(self, likelihood: Likelihood) -> None:
         self.likelihood, self.specification = likelihood, likelihood.specification

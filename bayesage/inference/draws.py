@@ -97,7 +97,9 @@ class Completion:
         return functions.Effects(*(np.concatenate(parts)[: len(values)] for parts in zip(*batches, strict=True)))
 
     def __call__(self, values: np.ndarray, soh: np.ndarray, random: np.random.Generator) -> tuple[Ensemble, np.ndarray]:
-        """Returns the ensemble for the parameters ``values[draw]``, and each cell's log likelihood as ``[draw, cell]``."""
+        """Returns the ensemble for the parameters ``values[draw]``, and each cell's log likelihood
+        as ``[draw, cell]``.
+        """
         specification, layout, design = self.specification, self.specification.layout, self.specification.layout.design
         parameters = {name: np.broadcast_to(v, len(values)) for name, v in specification.named(values.T).items()}
         coefficients = self.coefficients(values)

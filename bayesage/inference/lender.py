@@ -159,7 +159,9 @@ class Lender:
 
 
 def _moved(error: LawError, stored: np.ndarray, change: np.ndarray) -> LawError:
-    """The error at the draws ``stored``, each shifted by the weighted sum ``change[draw, :]`` of all the error's draws."""
+    """The error at the draws ``stored``, each shifted by the weighted sum ``change[draw, :]`` of
+    all the error's draws.
+    """
     names = "common", "trend", "nearby", "local"
     moved = {name: getattr(error, name)[stored] + np.tensordot(change, getattr(error, name), 1) for name in names}
     return replace(of_draws(error, stored), **moved)

@@ -172,7 +172,9 @@ def set_up(
 
 
 def _calendar_loss(learnt: LearntPriors, scales: Scales) -> LogNormal:
-    """The calendar loss that the learnt priors expect, over the length and at the stress of this table's typical test."""
+    """The calendar loss that the learnt priors expect, over the length and at the stress of this
+    table's typical test.
+    """
     priors = learnt.applied(SIZES | POWER.priors_for(STANDARD_TEST), "stored", STANDARD_TEST.loss)
     centre = {name: float(prior.at_z(0.0)) for name, prior in priors.items()}
     centre |= {"reference_loss": centre["loss_in_storage"], "break_in": 0.0}
@@ -185,7 +187,10 @@ def _calendar_loss(learnt: LearntPriors, scales: Scales) -> LogNormal:
 def _learnt_priors(
     specification: Specification, learnt: LearntPriors, calendar: LogNormal, scope: Scope
 ) -> dict[str, Prior]:
-    """The learnt priors. If no cell only rested, the calendar term's size and error are held to those of other makes."""
+    """The learnt priors.
+
+    If no cell only rested, the calendar term's size and error are held to those of other makes.
+    """
     layout, loss = specification.layout, specification.layout.design.scales.loss
     starting = {name: specification.priors[name] for name in specification.learnable}
     found = learnt.applied(starting, scope.kind, loss, scope.c_charge)
@@ -222,7 +227,10 @@ def _of_priors(learnt: LearntPriors, names: Sequence[str], scope: Scope) -> str:
 
 
 def _of_either_default(specification: Specification) -> set[str]:
-    """The names of the knee's parameters under both default laws. A user who names no law may give priors for either."""
+    """The names of the knee's parameters under both default laws.
+
+    A user who names no law may give priors for either.
+    """
     return {*get_law(DEFAULT_LAWS[1]).priors_for(specification.scales), *KNEE, *KNEE_SLOPES}
 
 

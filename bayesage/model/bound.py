@@ -15,7 +15,10 @@ from bayesage.model.specification import Specification
 
 
 class Likelihood:
-    """The likelihood of one table. ``observed`` holds the check-ups and the knees as PyMC sees them, with no padding."""
+    """The likelihood of one table.
+
+    ``observed`` holds the check-ups and the knees as PyMC sees them, with no padding.
+    """
 
     def __init__(self, specification: Specification) -> None:
         self.specification, self.program = specification, Program.of(specification)

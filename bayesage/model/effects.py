@@ -150,7 +150,10 @@ def of_draws(whole: Drawn, index: slice | np.ndarray) -> Drawn:
 
 
 def frozen(error: LawError) -> LawError:
-    """A copy of the error whose random parts stay fixed from one forecast to the next. They still differ between draws."""
+    """A copy of the error whose random parts stay fixed from one forecast to the next.
+
+    They still differ between draws.
+    """
     return error if error.frozen else replace(error, frozen=True, ticket=np.arange(len(error.ticket)))
 
 

@@ -46,7 +46,9 @@ def _knots(ages: np.ndarray) -> np.ndarray:
 
 
 def since_tests(knots: int, tested: int) -> np.ndarray:
-    """A matrix M such that ``values @ M`` is the change of the values since the last tested knot, and zero before it."""
+    """A matrix M such that ``values @ M`` is the change of the values since the last tested knot,
+    and zero before it.
+    """
     change = np.diag(np.arange(knots) >= tested).astype(float)
     change[tested - 1, tested:] = -1
     return change

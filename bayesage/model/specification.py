@@ -92,7 +92,10 @@ class Specification:
 
     @cached_property
     def prior_root(self) -> np.ndarray:
-        """The Cholesky factor of the priors' correlation. Priors are correlated only if they come from an earlier fit."""
+        """The Cholesky factor of the priors' correlation.
+
+        Priors are correlated only if they come from an earlier fit.
+        """
         root = np.eye(len(self.free))
         if self.joint:
             index = [self.free.index(name) for name in self.joint.priors]

@@ -54,7 +54,7 @@ def test_a_change_that_the_model_never_saw_is_refused():
 
 def test_a_prior_may_cover_it():
     model = toy(**AT_25, assumed=("temperature_c",))
-    assert "a prior covers" in said(model, temperature_c=35)[1]
+    assert "comes from a prior" in said(model, temperature_c=35)[1]
     assert central(model, temperature_c=35).soh < central(model).soh
 
 

@@ -30,7 +30,10 @@ def on_model_clocks(scope: Scope, rows: pd.DataFrame) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Batch:
-    """Simulated SOH for some of the requested rows. Column ``k`` of ``soh[draw, k]`` belongs to row number ``rows[k]``."""
+    """Simulated SOH for some of the requested rows.
+
+    Column ``k`` of ``soh[draw, k]`` belongs to row number ``rows[k]``.
+    """
 
     rows: np.ndarray
     soh: np.ndarray

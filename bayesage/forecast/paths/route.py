@@ -28,7 +28,10 @@ class Route(NamedTuple):
 
     @classmethod
     def of(cls, scale: TimeScale, exposure: Exposure, factors: Any, xp: Any = np) -> "Route":
-        """Compute the route under an exposure. In JAX the exposure is a single step, so that step is the only anchor."""
+        """Compute the route under an exposure.
+
+        In JAX the exposure is a single step, so that step is the only anchor.
+        """
         age, cycled, stress, coordinates = scale.position(exposure, factors, xp)
         mix = np.ones((1, 1, 1))
         if xp is np:
@@ -57,7 +60,9 @@ def by_unit(values: np.ndarray, matrices: np.ndarray) -> np.ndarray:
 
 
 def _anchors(place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Choose anchors that are evenly spread along each unit's change of stress, with their weights in every interval."""
+    """Choose anchors that are evenly spread along each unit's change of stress, with their weights
+    in every interval.
+    """
     travelled = np.cumsum(np.linalg.norm(np.diff(place, axis=1, prepend=place[:, :1]), axis=-1), axis=1)
     count = _ANCHORS if travelled.max() > _MOVES else 1
     # An anchor is the last interval at its place, so that a first life is described by all of that life.

@@ -18,7 +18,10 @@ from bayesage.prepare.factors import factor_axes
 
 
 class Drawn(NamedTuple):
-    """The random numbers of a stepper, which equal those of a forecast with the same seed. The first axis is the draw."""
+    """The random numbers of a stepper, which equal those of a forecast with the same seed.
+
+    The first axis is the draw.
+    """
 
     coefficients: Mapping[str, Any]
     of_supplement: Mapping[str, Any] | None

@@ -28,7 +28,9 @@ def as_arviz(groups: Mapping[str, Any]) -> Any:
 
 
 def numpyro_arguments(kernel: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments of ``pm.sample`` that pass the ``kernel`` options to NumPyro and turn off its jitter of the start."""
+    """The arguments of ``pm.sample`` that pass the ``kernel`` options to NumPyro and turn off its
+    jitter of the start.
+    """
     if version("pymc").startswith("5."):
         return {"nuts_sampler_kwargs": {"jitter": False, "chain_method": "sequential", "nuts_kwargs": dict(kernel)}}
     return {"nuts": {"jitter": False, "chain_method": "sequential", **kernel}}
