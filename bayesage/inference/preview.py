@@ -24,7 +24,7 @@ _DRAWS = 800
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PriorPreview:
-    """The priors of a law on a table. ``curves`` holds quantiles of the SOH that they give at its typical stress."""
+    """The priors for fitting a table. ``curves`` holds quantiles of the SOH that they give at its typical stress."""
 
     law: str
     curves: pd.DataFrame
