@@ -176,7 +176,7 @@ def _unserved(course: Course, run: _Run, remarks: Remarks) -> EndOfLife | None:
 
 
 def _resistance(ensemble: Ensemble, run: _Run, options: Mapping[str, Any]) -> np.ndarray:
-    """Paths of resistance over its initial value. A cell's own readings are used if they start from new."""
+    """Paths of resistance divided by its initial value. A cell's own readings are used if they start from new."""
     rows = options["known"]
     if rows is not None and "resistance_mohm" in rows and (ohms := rows["resistance_mohm"]).notna().all():
         rows = rows.assign(soh=2 - ohms / ohms.iloc[0], **{OWN_VARIANCE: np.nan, LASTING_VARIANCE: np.nan})

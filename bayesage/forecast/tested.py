@@ -184,7 +184,7 @@ def beyond_tested_age(scope: Scope, days: float, cycling: float, remarks: Remark
         unit = UNIT_WORDS[scope.cycle_unit]
         remarks.warnings.append(
             Caution(
-                f"The forecast runs to {cycling:,.0f} {unit} ({scope.cycle_unit}), which is beyond the {scope.tested} range "
+                f"The forecast runs to {cycling:,.0f} {unit} ({scope.cycle_unit}), beyond the {scope.tested} range "
                 f"({scope.max_cycling:,.0f} {unit}); from there the forecast extrapolates. {_TEST_LONGER}",
                 Concern.UNTESTED_AGE,
             )

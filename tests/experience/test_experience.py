@@ -60,6 +60,7 @@ def test_a_table_of_claims_gives_the_rate_that_made_it(vague):
     "text",
     [
         "month,sales,claims\n2024-01,1200,0\n2024-03,900,2\n",
+        "month,sales,claims\n45292,1.200E+03,0\n45352,900,2\nTotal,2100,2\n",
         "Month;Sales;Claims\n01.01.2024;1.200;\n01.03.2024;900;2\n",
         'note\nclaims,month,sales\n2,3,900\n0,1,"1,200"\n',
     ],

@@ -60,9 +60,7 @@ def by_unit(values: np.ndarray, matrices: np.ndarray) -> np.ndarray:
 
 
 def _anchors(place: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Choose anchors that are evenly spread along each unit's change of stress, with their weights
-    in every interval.
-    """
+    """Choose the few intervals at which the error is evaluated, and the weights that interpolate between them."""
     travelled = np.cumsum(np.linalg.norm(np.diff(place, axis=1, prepend=place[:, :1]), axis=-1), axis=1)
     count = _ANCHORS if travelled.max() > _MOVES else 1
     # An anchor is the last interval at its place, so that a first life is described by all of that life.

@@ -27,13 +27,16 @@ def _columns(sheets: Sequence[Sheet], wanted: Sequence[str], reading: Reading) -
                     for block in sheet.blocks(start + 1, len(row), places)
                 ]
                 table = pd.concat(blocks or [pd.DataFrame(columns=places)]).set_axis(list(wanted), axis=1)
-                return table[(table != "").any(axis=1)]
+                return table[(table != "").any(axis=1) & ~table["month"].str.lower().str.startswith(("total", "sum"))]
     raise reading.error(f"no row has the headers {', '.join(wanted)}; name the columns so.")
 
 
 def _months(texts: pd.Series, reading: Reading) -> np.ndarray:
     """Counted from the first. Dates may have the day or the month first; only one order gives a row for each month."""
     readings = [pd.to_numeric(texts.where(texts.str.fullmatch(r"\d{1,4}")))]
+    serials = pd.to_numeric(texts.where(texts.str.fullmatch(r"\d{5}")))
+    dates = pd.to_datetime(serials, unit="D", origin="1899-12-30")
+    readings.append(12 * dates.dt.year + dates.dt.month)
     for day_first in (False, True):
         with warnings.catch_warnings(action="ignore"):
             dates = pd.to_datetime(texts, dayfirst=day_first, errors="coerce", utc=True)
@@ -45,8 +48,8 @@ def _months(texts: pd.Series, reading: Reading) -> np.ndarray:
 
 
 def _counts(texts: pd.Series, reading: Reading) -> np.ndarray:
-    """A count is whole, so a point or a comma before three digits groups thousands. A gap is zero."""
-    array = pa.array(texts.str.replace(r"(?<=\d)[.,](?=\d{3}(?!\d))", "", regex=True), pa.string())
+    """A count is whole, so a point or a comma before three digits groups thousands. An empty cell is zero."""
+    array = pa.array(texts.str.replace(r"(?<=\d)[.,](?=\d{3}(?![\deE]))", "", regex=True), pa.string())
     try:
         numbers = parse_numbers(array, next(iter(decimal_marks(array)), "."))
     except AmbiguousError as error:
@@ -54,7 +57,9 @@ def _counts(texts: pd.Series, reading: Reading) -> np.ndarray:
     else:
         values = np.nan_to_num(numbers.values)
         wrong = [
-            *np.flatnonzero(numbers.bad | (values < 0) | (values % 1 > 0)),
+            *np.flatnonzero(
+                numbers.bad | (np.isnan(numbers.values) & (texts != "").to_numpy()) | (values < 0) | (values % 1 > 0)
+            ),
             *(r[0] for r in numbers.units.values()),
         ]
     if wrong:
@@ -69,5 +74,7 @@ def read_monthly(source: Source, counts: Sequence[str]) -> list[np.ndarray]:
     sheets = [sheet for found, _ in open_source(source, reading) for sheet in found]
     if (table := _columns(sheets, ("month", *counts), reading)).empty:
         raise reading.error("it has no rows under its headers.")
+    if empty := [name for name in counts if (table[name] == "").all()]:
+        raise reading.error(f"the column {empty[0]} is empty; write 0 where there were none.")
     months = _months(table["month"], reading)
     return [np.bincount(months, _counts(table[name], reading)) for name in counts]
