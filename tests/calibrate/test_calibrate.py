@@ -53,7 +53,7 @@ def test_the_command_writes_a_card_that_gives_back_the_statements_and_widens_awa
     for use in ({"soc_mean": 1, "temperature_c": 35}, {"soc_mean": 0.5}, cycled | {"c_charge": 3, "c_discharge": 3}):
         low, _, high = life(card, **use)
         assert high / low > 1.4
-    assert any("prior covers" in warning for warning in card.forecast(temperature_c=35, soc_mean=1).warnings)
+    assert any("comes from a prior" in warning for warning in card.forecast(temperature_c=35, soc_mean=1).warnings)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_a_curve_from_a_data_sheet_needs_a_free_exponent():
     curve = [{"cycles": 100, "soh": 0.9}, {"cycles": 400, "soh": 0.8}]
     card = bayesage.calibrate({"law": "calendar-cycling", "statement": curve})
     assert card.coefficients["cycle_exponent"] == pytest.approx(0.5, abs=0.02)
-    assert any("cannot see calendar ageing" in warning for warning in card.forecast(efc_per_day=1).warnings)
+    assert any("own on calendar ageing" in warning for warning in card.forecast(efc_per_day=1).warnings)
 
 
 def lives_in(statements):

@@ -64,6 +64,7 @@ def test_cells_that_fade_faster_than_the_fit_fail_it(demo):
     assert verdict(fit_checks(spiked, replicates(fit, fit.data).rows, forecast, None), "outliers") == "caution"
 
 
+@pytest.mark.slow
 def test_a_wide_band_is_not_trusted_however_well_it_holds(demo):
     fit, forecast = demo[1].fit, demo[1].forecast
     median = np.median(forecast.paths, axis=0)
