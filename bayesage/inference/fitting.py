@@ -73,6 +73,9 @@ def sampled(setup: Setup, method: str, seed: int, draws: int | None, **options: 
     if method == "quick":
         return completion, by_laplace(density, likelihood.observed, seed=seed, draws=draws)
     options |= {"seed": seed, "draws": draws, "transition": nuts if method == "exact" else hmc}
+    if method == "default" and "warp" in setup.specification.free:
+        # Any warp far above the loss gives the same likelihood, so its posterior has a long plateau.
+        options["jumping"] = setup.specification.free.index("warp")
     return completion, by_mcmc(density, completion, likelihood.observed, **options)
 
 

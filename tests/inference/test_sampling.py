@@ -83,6 +83,17 @@ def test_a_skewed_posterior_keeps_its_quantiles(transition):
     np.testing.assert_allclose(stats.gamma(1.5).cdf(np.exp(np.quantile(found.z, levels))), levels, atol=0.015)
 
 
+def test_jumps_give_a_plateau_its_true_weight():
+    def objective(z):
+        peak = 100 * np.exp(-(((z[0] + 1) / 0.05) ** 2) / 2)
+        return z @ z / 2 - np.log1p(peak), z + np.array([peak / (1 + peak) * (z[0] + 1) / 0.05**2, 0])
+
+    found = sample(objective, np.array([-1.0, 0]), np.diag([0.05, 1]), seed=0, jumping=0)
+    grid = np.linspace(-6, 6, 4001)
+    density = np.exp([-objective(np.array([at, 0]))[0] for at in grid])
+    assert np.mean(found.z[..., 0] > 0) == pytest.approx(density[grid > 0].sum() / density.sum(), abs=0.035)
+
+
 def test_progress_on_a_pipe_is_a_line_now_and_then(monkeypatch, capsys):
     clock = iter([0, 4, 11, 12, 25])
     monkeypatch.setattr(progress, "monotonic", lambda: next(clock))

@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 from bayesage.inference.sampler.convergence import Convergence
 from bayesage.inference.sampler.mode import Objective
 from bayesage.inference.sampler.progress import Progress
-from bayesage.inference.sampler.transitions import MAX_DEPTH, Dynamics, Point, Statistics, Transition, hmc, nuts
+from bayesage.inference.sampler.transitions import MAX_DEPTH, Dynamics, Point, Statistics, Transition, hmc, jump, nuts
 from bayesage.runtime import cores
 
 Named = Callable[[np.ndarray], Mapping[str, np.ndarray]]
@@ -74,6 +74,7 @@ class _Chains:
         self.transition: Transition = hmc
         self.report: Callable[[], None] = lambda: None
         self.steps = 0.0
+        self.jumping: int | None = None
 
     def _start(self, mode: np.ndarray, stream: np.random.Generator) -> Point:
         """A chain's starting point: a wide draw around the mode, pulled back if the density there is far too low."""
@@ -94,6 +95,8 @@ class _Chains:
             if stop.is_set():
                 break
             point, statistics = self.transition(dynamics, self.points[chain], self.streams[chain])
+            if self.jumping is not None:
+                point = jump(dynamics.objective, point, self.jumping, self.streams[chain])
             self.points[chain] = point
             rows.append((point.z, point.gradient, np.array(statistics)))
             if tune:
@@ -154,11 +157,12 @@ def sample(
     draws: int | None = None,
     progress: Progress | None = None,
     transition: Transition = hmc,
+    jumping: int | None = None,
 ) -> Draws:
     """Draws from the negative log density ``objective``, given its ``mode`` and the ``root`` of the covariance there.
 
     ``named`` turns ``z[chain, draw, :]`` into the quantities whose convergence matters. Without ``draws``, sampling
-    goes on until those have converged, within a limit.
+    goes on until those have converged, within a limit. The parameter at the index ``jumping`` also gets a `jump`.
     """
 
     def stage(label: str, total: int) -> None:
@@ -173,7 +177,7 @@ def sample(
         return run, result
 
     runner = _Chains(objective, mode, root, chains, seed)
-    runner.transition = transition
+    runner.transition, runner.jumping = transition, jumping
     stage("warming up", sum(_WARM_UP))
     for count in _WARM_UP[:-1]:
         runner.adapt_mass_matrix(runner.run(count, tune=True))
@@ -189,10 +193,13 @@ def sample(
                 break
         if runner.steps > _MOST_STEPS / 2:
             break
-        # This posterior is a hard one: treat those draws as more warm-up, and go on by NUTS in smaller steps.
+        # This posterior is a hard one: treat those draws as more warm-up, and go on in smaller steps. If the chains
+        # mixed and only a few draws diverged, HMC gets one more try, since it costs a third as much as NUTS.
+        only_diverged = result.convergence.r_hat < _FAR_FROM_MIXED and not result.convergence.smooth
         stage("sampling again", _WARM_UP[1] + count)
         runner.adapt_mass_matrix(run)
-        runner.transition, runner.acceptance = nuts, acceptance
+        runner.transition = transition if only_diverged and acceptance == _TARGETS[1] else nuts
+        runner.acceptance = acceptance
         runner.run(_WARM_UP[1], tune=True)
         run = runner.run(count)
         result = _judged(run, named)

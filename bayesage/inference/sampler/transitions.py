@@ -63,6 +63,19 @@ class Dynamics(NamedTuple):
 Transition = Callable[[Dynamics, Point, np.random.Generator], tuple[Point, Statistics]]
 
 
+def jump(objective: Objective, point: Point, index: int, random: np.random.Generator) -> Point:
+    """A Metropolis step that proposes a fresh standard normal for one parameter, which is a draw from its prior.
+
+    The likelihood of a scale parameter is often flat on one side of its peak. A trajectory takes hundreds of draws to
+    cross that plateau, and this step takes a few.
+    """
+    z = point.z.copy()
+    z[index] = random.standard_normal()
+    proposed = Point(z, *objective(z))
+    log_ratio = point.potential - proposed.potential + (z[index] ** 2 - point.z[index] ** 2) / 2
+    return proposed if np.log(random.uniform()) < log_ratio and np.isfinite(proposed.gradient).all() else point
+
+
 def hmc(dynamics: Dynamics, point: Point, random: np.random.Generator) -> tuple[Point, Statistics]:
     start = end = _State(point, random.standard_normal(len(point.z)))
     length, steps, error = random.uniform(*_LENGTHS), 0, 0.0
