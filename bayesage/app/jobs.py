@@ -20,7 +20,7 @@ class Job:
         self._said, self._outcome = [""], dict[str, str]()
         self._printed = tempfile.TemporaryFile("w+", encoding="utf-8")  # noqa: SIM115
         # With -P, no module is imported from the folder of uploads.
-        command = [sys.executable, "-P", "-X", "utf8", "-m", "bayesage.app.worker", *arguments]
+        command = [sys.executable, "-P", "-X", "utf8", "-m", "bayesage.cli.worker", *arguments]
         self._process = subprocess.Popen(
             command, stdin=subprocess.DEVNULL, stdout=self._printed, stderr=subprocess.PIPE, encoding="utf-8"
         )
