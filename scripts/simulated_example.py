@@ -44,5 +44,5 @@ table = pd.concat(designs, ignore_index=True)
 table.loc[table["cell"] == "simulated-A4", "soh"] = 2 * table["soh"] - 1
 columns = ["cell", "design", "cycles", "temperature_c", "dod", "c_charge", "c_discharge", "soh"]
 write_csv(table[columns].round({"cycles": 0, "soh": 4}), EXAMPLE.with_name("simulated-designs.csv"))
-earlier = table.loc[table["cycles"] <= 400, columns]
+earlier = table.loc[table["cycles"] <= 600, columns]
 write_csv(earlier.round({"cycles": 0, "soh": 4}), EXAMPLE.with_name("simulated-designs-earlier.csv"))

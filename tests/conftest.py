@@ -100,3 +100,11 @@ def browser():
 def markup():
     """Text that a page or a plot could mistake for its own."""
     return '<img src=x onerror="document.title=1"> $\\bad{$ {{ 7*7 }} 電池' + "W" * 60
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Each file runs on one worker. So do all the tests of reports, which share two slow fits."""
+    for item in items:
+        folder = item.path.parent.name
+        item.add_marker(pytest.mark.xdist_group(folder if folder == "reporting" else f"{folder}-{item.path.stem}"))

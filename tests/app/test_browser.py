@@ -31,7 +31,7 @@ def page(browser, address, tmp_path, monkeypatch):
     opened.goto(address)
     yield opened
     opened.close()
-    assert not errors and all(url.startswith((address, "data:")) for url in requests)
+    assert errors == [] == [url for url in requests if not url.startswith((address, "data:"))]
 
 
 def answer(page):

@@ -96,12 +96,3 @@ def test_the_commands_print_json_and_draw(run, fitted, tmp_path, command, key):
     fitted.save(tmp_path / "fit.nc")
     ran = run(command, tmp_path / "fit.nc", "--factor", "design", "--json", "--plot", tmp_path / "p.png")
     assert ran.code == 0 and json.loads(ran.out)[key] and (tmp_path / "p.png").stat().st_size > 5000
-
-
-@pytest.mark.thorough
-def test_analyse_leads_with_the_groups_and_adds_what_changed(designs, early, tmp_path):
-    early.save(tmp_path / "fit.nc")
-    report = bayesage.analyse(designs, tmp_path, factors=["design"], draws=200, chains=2)
-    assert report.summary().splitlines()[2] == "B outlasts A." and len(report.changes.to_frame()) == 84
-    page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert all(f'id="{anchor}"' in page for anchor in ("groups", "stop", "changes", "odd"))

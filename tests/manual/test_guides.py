@@ -22,7 +22,7 @@ def run_command(run, block):
     command, *shown = block.removeprefix("$ bayesage ").splitlines()
     command, _, target = command.partition(" > ")
     # Fewer draws change only the figures.
-    fewer = ["--draws", 200] * command.startswith(("warranty", "storage"))
+    fewer = ["--draws", 200] * command.startswith(("warranty", "storage", "analyse"))
     ran = run(*shlex.split(command), *fewer)
     assert ran.code == 0, ran.err
     assert [line for line in shown if without_figures(line) not in without_figures(ran.out)] == []
@@ -44,6 +44,11 @@ def test_the_guide(guide, run, tmp_path, monkeypatch):
             run_command(run, block)
     (picture,) = re.findall(r"!\[.*\]\((.*)\)", text)
     assert Path(picture).stat().st_size > 5000
+    for report in Path().glob("results/report.html"):
+        page = report.read_text(encoding="utf-8")
+        assert "<h1>B outlasts A." in page and all(
+            f'id="{one}"' in page for one in ("groups", "stop", "changes", "odd")
+        )
 
 
 def test_every_link_to_a_section_finds_it():

@@ -97,6 +97,7 @@ class _Chains:
             point, statistics = self.transition(dynamics, self.points[chain], self.streams[chain])
             if self.jumping is not None:
                 point = jump(dynamics.objective, point, self.jumping, self.streams[chain])
+                statistics = statistics._replace(potential=point.potential)
             self.points[chain] = point
             rows.append((point.z, point.gradient, np.array(statistics)))
             if tune:
