@@ -16,8 +16,9 @@ from bayesage.prepare.design import design_of
 from bayesage.prepare.knees import knees_of
 from bayesage.tables import Checkups, ReadOptions, Source
 
-# Enough for a median and a band, though not for the tails of every parameter.
-_SHORT = {"draws": 200, "chains": 2, "progress": False}
+# Enough for a median and a band, though not for the tails of every parameter. With fewer draws, the sampler would
+# not try again when its chains disagree.
+_SHORT = {"draws": 250, "chains": 2, "progress": False}
 
 
 def checkups_of(fitted: Fit) -> Checkups:

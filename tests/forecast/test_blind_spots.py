@@ -64,7 +64,6 @@ def test_a_card_that_knows_only_cycling_adds_calendar_ageing_for_the_days_that_a
     assert untimed - 0.015 < as_fast < untimed and slow < as_fast - 0.03
 
 
-@pytest.mark.thorough
 def test_the_days_of_cells_that_never_rested_are_not_taken_for_storage(tmp_path, in_64_bits):
     days = np.linspace(0, 200, 8)
     simulated = [

@@ -22,7 +22,7 @@ def run_command(run, block):
     command, *shown = block.removeprefix("$ bayesage ").splitlines()
     command, _, target = command.partition(" > ")
     # Fewer draws change only the figures.
-    fewer = ["--draws", 200] * command.startswith(("warranty", "storage", "analyse"))
+    fewer = ["--draws", 250] * command.startswith(("warranty", "storage", "analyse"))
     ran = run(*shlex.split(command), *fewer)
     assert ran.code == 0, ran.err
     assert [line for line in shown if without_figures(line) not in without_figures(ran.out)] == []

@@ -102,7 +102,8 @@ CASES = {
 }
 
 # These take minutes to converge in full.
-SHORT = {name: {"draws": 200, "chains": 2} for name in ("throughput", "markov", "markov-knee")}
+SHORT = {name: {"draws": 200, "chains": 2} for name in ("throughput", "markov-knee")}
+SHORT["markov"] = {"draws": 250, "chains": 2}
 
 
 @pytest.mark.slow
