@@ -10,7 +10,7 @@ demo: $(VENV)/installed
 app: $(VENV)/installed
 	$(BIN)/bayesage app
 
-# Keeping freed memory in the process saves the tests about a quarter of their time on Linux.
+# On Linux, these keep freed memory in the process, so that large arrays need not be mapped again.
 test: export MALLOC_MMAP_MAX_ = 0
 test: export MALLOC_TRIM_THRESHOLD_ = 2000000000
 test: $(VENV)/installed-dev

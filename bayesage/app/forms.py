@@ -125,8 +125,8 @@ class Section:
     folded: bool = False
 
 
-def choice(name: str, label: str, options: Sequence[str], empty: str, default: str | None = None) -> Field:
-    return Field(name, label, default=default, kind="choice", choices={"": empty} | {one: one for one in options})
+def choice(name: str, label: str, options: Sequence[str], empty: str) -> Field:
+    return Field(name, label, kind="choice", choices={"": empty} | {one: one for one in options})
 
 
 def prefixed(values: Values, prefix: str) -> Values:

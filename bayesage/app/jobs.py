@@ -17,7 +17,9 @@ Finish = Callable[[str], str]
 class Job:
     def __init__(self, title: str, arguments: Sequence[str], finish: Finish) -> None:
         self.title, self._finish, self._started = title, finish, monotonic()
-        self._said, self._outcome = [""], dict[str, str]()
+        self._said = [""]
+        # This outcome stands unless the command ends in a way that `_ended` knows.
+        self._outcome = {"error": f"{title} failed. The terminal that runs the page has the details."}
         self._printed = tempfile.TemporaryFile("w+", encoding="utf-8")  # noqa: SIM115
         # With -P, no module is imported from the folder of uploads.
         command = [sys.executable, "-P", "-X", "utf8", "-m", "bayesage.cli.worker", *arguments]
@@ -46,7 +48,7 @@ class Job:
         if code == 2:
             return {"error": self._said[-1].removeprefix("error: ")}
         print(*self._said, sep="\n", file=sys.stderr)
-        return {"error": f"{self.title} failed. The terminal that runs the page has the details."}
+        return self._outcome
 
     @property
     def running(self) -> bool:
@@ -54,7 +56,7 @@ class Job:
 
     def state(self) -> dict[str, Any]:
         if not self.running:
-            return self._outcome or {"error": f"{self.title} failed. The terminal that runs the page has the details."}
+            return self._outcome
         stage = self._said[-1].removeprefix("progress: ").rpartition(", after")[0]
         return {"running": f"{self.title}: {stage or 'working'} ({monotonic() - self._started:.0f} s so far)"}
 

@@ -13,6 +13,7 @@ from bayesage.forecast.base import ensemble_of
 from bayesage.forecast.model import Model
 from bayesage.forecast.result import Forecast
 from bayesage.inference.fit import Fit
+from bayesage.inference.simulation import is_simulated
 from bayesage.prepare.scope import Scope
 
 
@@ -24,6 +25,10 @@ def flags(options: Mapping[str, Any]) -> list[str]:
         for one in each if isinstance(each, list) else [each]:
             words += [f"--{name.replace('_', '-')}", *([] if one is True else [str(one)])]
     return words
+
+
+def command_line(*words: str) -> str:
+    return shlex.join(["bayesage", *words])
 
 
 @dataclass(frozen=True)
@@ -42,11 +47,11 @@ class Chosen:
     @property
     def simulated(self) -> bool:
         if isinstance(self.model, Fit):
-            return bool(self.model.data["cell"].str.startswith("simulated").any())
+            return is_simulated(self.model.data)
         return bool(self.before and self.before.simulated)
 
     def commands(self, *last: Sequence[str]) -> list[str]:
-        return [shlex.join(["bayesage", *words]) for words in (*self.made_by, *last)]
+        return [command_line(*words) for words in (*self.made_by, *last)]
 
 
 @dataclass

@@ -37,7 +37,8 @@ def tell_briefly(notes: Iterable[str], warnings: Iterable[str], model: Any, *, e
     notes, warnings = list(dict.fromkeys(notes)), sorted(dict.fromkeys(warnings), key=concern_of)
     if everything:
         return tell(notes, warnings)
-    shown = [note for note in notes if note not in _routine_notes(model)]
+    routine = _routine_notes(model)
+    shown = [note for note in notes if note not in routine]
     hidden = {"more warning": len(warnings[_MOST_WARNINGS:]), "routine note": len(notes) - len(shown)}
     if more := " and ".join(counted(count, kind) for kind, count in hidden.items() if count):
         shown.append(f"--notes shows {more}.")

@@ -47,6 +47,11 @@ def _schedule(plan: pd.DataFrame, cells: int, checkups: int) -> pd.DataFrame:
     return rows
 
 
+def is_simulated(checkups: pd.DataFrame) -> bool:
+    """Whether any cell has a name like those that `simulate` gives."""
+    return bool(checkups["cell"].str.startswith("simulated").any())
+
+
 def simulate(
     model: Model | Law | str,
     plan: pd.DataFrame | Sequence[Mapping[str, Any]],

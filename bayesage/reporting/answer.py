@@ -132,7 +132,7 @@ def answer(findings: Findings, checks: Sequence[Check], warnings: Sequence[str])
     if not findings.question.states_a_use:
         use += ". No use was stated, so this is a typical condition of the data, which may not be your service"
     reasons = _reasons(findings, checks, warnings)
-    verdict = "caution" if reasons and worst(checks) == "pass" else worst(checks)
+    verdict = worst(checks, warned=reasons)
     if not reasons:
         size = f"{counted(len(data), 'check-up')} of {counted(data['cell'].nunique(), 'cell')}"
         reasons = [f"The fit converged, and describes its {size}.", findings.checks["evidence"][0].gist]

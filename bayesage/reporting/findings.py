@@ -14,6 +14,7 @@ from bayesage.forecast.knee import choose_knee, other_side
 from bayesage.forecast.result import Forecast
 from bayesage.inference.fit import Fit
 from bayesage.inference.replicates import Replicates, replicates
+from bayesage.inference.simulation import is_simulated
 from bayesage.reporting import parameters
 from bayesage.reporting.data_checks import evidence_checks, fit_checks
 from bayesage.reporting.influence import Influence, influence
@@ -97,4 +98,4 @@ class Findings:
     @property
     def simulated(self) -> bool:
         """Whether the cells are named as `simulate` names them."""
-        return bool(self.fit.data["cell"].str.startswith("simulated").any())
+        return is_simulated(self.fit.data)

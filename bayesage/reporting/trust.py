@@ -42,6 +42,6 @@ def trust_in(model: Model, forecast: Forecast) -> Trust:
         checks = [*of_sampler, *evidence_checks(model, forecast), *fit_checks(model, rows, forecast, None)]
     else:
         checks = [width_check(model, forecast), _grounds(model)]
-    verdict = "caution" if forecast.warnings and worst(checks) == "pass" else worst(checks)
+    verdict = worst(checks, warned=forecast.warnings)
     reasons = [check.gist for level in ("fail", "caution") for check in checks if check.verdict == level]
     return Trust(verdict, TRUST[verdict], list(dict.fromkeys(reasons)))

@@ -22,6 +22,7 @@ def graded(*, caution: object, fail: object = False) -> Verdict:
     return "fail" if fail else "caution" if caution else "pass"
 
 
-def worst(checks: Iterable[Check]) -> Verdict:
+def worst(checks: Iterable[Check], *, warned: object = False) -> Verdict:
+    """A result that was ``warned`` about gets a caution at best."""
     verdicts = {check.verdict for check in checks}
-    return graded(caution="caution" in verdicts, fail="fail" in verdicts)
+    return graded(caution=warned or "caution" in verdicts, fail="fail" in verdicts)

@@ -16,7 +16,7 @@ from bayesage.tables.columns.vocabulary import QUANTITIES, UNITS, unit_named
 
 Source = str | os.PathLike[str] | pd.DataFrame | Sequence[str | os.PathLike[str]]
 
-_CHOICES = {
+CHOICES = {
     "decimal": (".", ","),
     "date_order": ("dmy", "mdy"),
     "rows": ("one-cell", "separate"),
@@ -74,7 +74,7 @@ class ReadOptions:
             if unit_named(str(unit), dimension) is None:
                 known = ", ".join(UNITS[dimension]) or "none"
                 raise InputError(f"--unit {name}={unit}: not a unit of {name}. Its units are: {known}.")
-        for name, choices in _CHOICES.items():
+        for name, choices in CHOICES.items():
             if getattr(self, name) not in (None, *choices):
                 flag = "--" + name.replace("_", "-")
                 raise InputError(f"{flag} is {getattr(self, name)!r}; give {' or '.join(map(repr, choices))}.")

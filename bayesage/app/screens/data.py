@@ -1,6 +1,5 @@
 """Data: the check-ups as they were understood, corrections, and the fit."""
 
-import shlex
 from functools import lru_cache
 from typing import Any
 
@@ -10,11 +9,13 @@ import bayesage
 from bayesage.app import charts
 from bayesage.app.forms import Button, Field, Section, Values, choice, prefixed
 from bayesage.app.screen import Answer, Part, Screen
-from bayesage.app.workspace import Workspace, flags
+from bayesage.app.workspace import Workspace, command_line, flags
 from bayesage.files import write_csv
 from bayesage.formats.catalogue import CHEMISTRIES
+from bayesage.inference.simulation import is_simulated
 from bayesage.tables import Checkups, ReadOptions
 from bayesage.tables.columns.vocabulary import QUANTITIES, UNITS
+from bayesage.tables.options import CHOICES
 from bayesage.tables.outline import Outline, outline
 from bayesage.terminal import counted, listed
 from bayesage.units import CLOCKS
@@ -35,11 +36,11 @@ _COLUMNS = {
     "c_discharge": "Discharge rate",
 }
 _OF_FILE = {
-    "decimal": ("Decimal mark", (".", ",")),
-    "date_order": ("Order of dates", ("dmy", "mdy")),
-    "rows": ("Rows with no cell column", ("one-cell", "separate")),
-    "discharges": ("A cycler's discharges", ("reference", "ageing", "full", "all")),
-    "join": ("The files are one cell's test", ("yes", "no")),
+    "decimal": ("Decimal mark", CHOICES["decimal"]),
+    "date_order": ("Order of dates", CHOICES["date_order"]),
+    "rows": ("Rows with no cell column", CHOICES["rows"]),
+    "discharges": ("A cycler's discharges", CHOICES["discharges"]),
+    "join": ("The files are one cell's test", CHOICES["join"]),
     "encoding": ("Text encoding", ("utf-8", "utf-16", "cp1250", "cp1251", "cp1252", "gbk", "shift_jis")),
 }
 _AS_FOUND, _MOST_DRAWN = "as found", 400
@@ -125,8 +126,8 @@ def _answer(work: Workspace, values: Values) -> Answer:
         ],
         warnings=checkups.warnings,
         downloads=[Button("understood", "The table as understood (CSV)")],
-        commands=[shlex.join(["bayesage", *_fit_command(work, values), "--out", "fit.nc"])],
-        simulated=bool(frame["cell"].str.startswith("simulated").any()),
+        commands=[command_line(*_fit_command(work, values), "--out", "fit.nc")],
+        simulated=is_simulated(frame),
     )
 
 

@@ -1,12 +1,10 @@
 """Data sheet: the lives that a supplier states, made into a card."""
 
-import shlex
-
 import tomli_w
 
 from bayesage.app.forms import Button, Field, Section, Values, prefixed
 from bayesage.app.screen import Answer, Part, Screen
-from bayesage.app.workspace import Workspace, flags
+from bayesage.app.workspace import Workspace, command_line, flags
 from bayesage.datasheet.statements import opened, read_statements
 from bayesage.errors import InputError
 from bayesage.files import write_text
@@ -69,7 +67,7 @@ def _answer(work: Workspace, values: Values) -> Answer:
             Part("What was assumed", lines=understood.notes),
         ],
         downloads=[Button("statements", "The statements (TOML)")],
-        commands=[shlex.join(["bayesage", *_command(values), "--out", _CARD])],
+        commands=[command_line(*_command(values), "--out", _CARD)],
     )
 
 

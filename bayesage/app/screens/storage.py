@@ -5,13 +5,10 @@ import re
 import bayesage
 from bayesage.app import charts, terms
 from bayesage.app.forms import Field, FieldError, Section, Values, prefixed
-from bayesage.app.screen import Answer, Part, Screen
+from bayesage.app.screen import Answer, Screen
 from bayesage.app.uploads import terms_among
 from bayesage.app.workspace import Workspace
-from bayesage.forecast.blind_spots import mark
 from bayesage.plots.style import BLUE, RED
-from bayesage.reporting.documents.content import parts_of, soh_tables
-from bayesage.reporting.documents.page import tables_of
 
 _FILE = "storage.toml"
 _GUARANTEE = [88000 - 1500 * year for year in range(20)]
@@ -69,30 +66,16 @@ def _terms(values: Values) -> terms.Terms:
 
 
 def _answer(work: Workspace, values: Values) -> Answer:
-    chosen = work.chosen
-    result = bayesage.storage_guarantee(chosen.model, terms.saved(_terms(values), _FILE), draws=terms.DRAWS)
-    frame, (_, headline, _, tables) = result.to_frame(), parts_of(result)
+    result = bayesage.storage_guarantee(work.chosen.model, terms.saved(_terms(values), _FILE), draws=terms.DRAWS)
+    frame = result.to_frame()
     traces = [charts.line(frame["year"], frame["guaranteed_kwh"], "Guaranteed", RED, "dash")]
     for level, dash in (("P50", "solid"), ("P90", "dash"), ("P99", "dot")):
         # As in the table, a curve ends where the evidence does.
         known = frame[frame[f"{level.lower()}_kwh"] >= result._lowest_kwh]
         traces.append(charts.line(known["year"], known[f"{level.lower()}_kwh"], level, BLUE, dash))
-    if "supplier_soh" in values:
-        tables |= {"SOH against the supplier's curve": soh_tables(result)[""]}
-    return Answer(
-        headline + mark(result.warnings),
-        "P90 is the energy that the plant exceeds with a chance of 90 %.",
-        parts=[
-            Part(chart=charts.chart(traces, "Year", "Energy (kWh)", digits=0)),
-            Part(facts=result._lines()),
-            *(Part(title, table=table) for title, table in reversed(tables_of(result, tables).items())),
-        ],
-        warnings=result.warnings,
-        notes=result.notes,
-        downloads=terms.downloads(work),
-        commands=chosen.commands(terms.command_of(work, "storage", _FILE)),
-        simulated=chosen.simulated,
-    )
+    lead = "P90 is the energy that the plant exceeds with a chance of 90 %."
+    drawn = charts.chart(traces, "Year", "Energy (kWh)", digits=0)
+    return terms.answer(work, "storage", result, lead, drawn, terms.tables(result, values)[::-1])
 
 
 def opened(work: Workspace, names: list[str]) -> str:
@@ -100,7 +83,7 @@ def opened(work: Workspace, names: list[str]) -> str:
     usage, years = stated.get("usage"), stated.get("augment_years")
     values = stated | {f"use.{key}": value for key, value in (usage.items() if isinstance(usage, dict) else ())}
     values["augment_years"] = ", ".join(map(str, years)) if isinstance(years, list) else None
-    work.forms["storage"] = terms.form_of(stated, values, [f for one in _SECTIONS for f in one.fields], _terms)
+    work.forms["storage"] = terms.form_of(stated, values, _SECTIONS, _terms)
     return "storage"
 
 

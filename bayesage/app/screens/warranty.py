@@ -5,13 +5,10 @@ from collections.abc import Iterator
 import bayesage
 from bayesage.app import charts, terms
 from bayesage.app.forms import Field, Section, Values, number_in, prefixed, tidy
-from bayesage.app.screen import Answer, Part, Screen
+from bayesage.app.screen import Answer, Screen
 from bayesage.app.uploads import CLIMATES, terms_among
 from bayesage.app.workspace import Workspace
-from bayesage.forecast.blind_spots import mark
 from bayesage.plots.style import INK, RED
-from bayesage.reporting.documents.content import parts_of, soh_tables
-from bayesage.reporting.documents.page import tables_of
 
 _FILE, _ROWS = "warranty.toml", 6
 _EXAMPLE_REGIONS = (("South", 0.3, "hot", 18000), ("Middle", 0.5, "temperate", 14000), ("North", 0.2, "cold", 13000))
@@ -81,31 +78,16 @@ def _terms(values: Values) -> terms.Terms:
 
 
 def _answer(work: Workspace, values: Values) -> Answer:
-    chosen = work.chosen
-    result = bayesage.warranty(chosen.model, terms.saved(_terms(values), _FILE), draws=terms.DRAWS)
-    frame, (_, headline, _, tables) = result.to_frame(), parts_of(result)
+    result = bayesage.warranty(work.chosen.model, terms.saved(_terms(values), _FILE), draws=terms.DRAWS)
+    frame = result.to_frame()
     year, (low, median, high) = frame["year"], (frame[f"cost_so_far_{q}"] for q in ("q05", "q50", "q95"))
     reserve = charts.line(year, [result.reserve] * len(year), "Reserve", RED, "dash", 1)
     mean = charts.line(year, frame["cost_so_far_mean"], "Mean", INK, "dot")
     drawn = charts.chart(
         [*charts.band(year, low, median, high, "Cost so far"), mean, reserve], "Year", "Cost of claims", digits=0
     )
-    if "supplier_soh" in values:
-        tables |= {f"SOH against the supplier's curve: {name}": soh for name, soh in soh_tables(result).items()}
-    return Answer(
-        headline + mark(result.warnings),
-        "To narrow the band, add what your own fleet has shown under Experience.",
-        parts=[
-            Part(chart=drawn),
-            Part(facts=result._lines()),
-            *(Part(title, table=table) for title, table in tables_of(result, tables).items()),
-        ],
-        warnings=result.warnings,
-        notes=result.notes,
-        downloads=terms.downloads(work),
-        commands=chosen.commands(terms.command_of(work, "warranty", _FILE)),
-        simulated=chosen.simulated,
-    )
+    lead = "To narrow the band, add what your own fleet has shown under Experience."
+    return terms.answer(work, "warranty", result, lead, drawn, terms.tables(result, values))
 
 
 def opened(work: Workspace, names: list[str]) -> str:
@@ -115,7 +97,7 @@ def opened(work: Workspace, names: list[str]) -> str:
         if isinstance(usage, dict):
             values |= {f"{prefix}.{key}": value for key, value in usage.items() for prefix in (row, "use")}
             values[f"{row}.heat"] = usage.get("climate", usage.get("temperature_c"))
-    work.forms["warranty"] = terms.form_of(stated, values, [f for one in _SECTIONS for f in one.fields], _terms)
+    work.forms["warranty"] = terms.form_of(stated, values, _SECTIONS, _terms)
     return "warranty"
 
 
