@@ -7,7 +7,7 @@ import typer
 
 from bayesage.cli.flags import Seed, option
 from bayesage.cli.help import Panel
-from bayesage.cli.output import tell
+from bayesage.cli.output import Notes, tell_briefly
 from bayesage.errors import InputError
 
 
@@ -39,6 +39,7 @@ def calibrate(
         bool, option(None, "Apply the learnt step from laboratory to field.", Panel.MODEL, "--in-service")
     ] = False,
     seed: Seed = 0,
+    notes: Notes = False,
 ) -> None:
     """Make a card from a data sheet, or update a model from a fleet's experience."""
     from bayesage.files import check_output
@@ -70,7 +71,7 @@ def calibrate(
         print(f"Stated: {row['statement']} ({row['use']})")
         for when in ("before", "after"):
             print(f"  A unit's SOH {when + ':':<7} {spoken_band(*row[when].values())}")
-    tell([f"{out.stem}: {caveat}" for caveat in card.caveats[1:]], card.warnings)
+    tell_briefly([f"{out.stem}: {caveat}" for caveat in card.caveats[1:]], card.warnings, None, everything=notes)
 
 
 def register(app: typer.Typer) -> None:

@@ -90,6 +90,7 @@ def cards(
 
     if name is None:
         listing = catalogue.cards()[["name", "chemistry", "bands", "knows", "tested", "score", "cell"]]
+        listing = listing.replace({"knows": {"storage": "calendar"}}, regex=True)
         _print_columns([tuple(listing.columns), *listing.itertuples(index=False)])
         print("\nscore: the mean error on held-out check-ups, in points of SOH, and the share in the 90 % band.")
     else:

@@ -26,12 +26,13 @@ def label_rows(ax: "Axes", names: Iterable[object], width: int = 22) -> None:
 
 
 def plot_knee(forecast: "Forecast", ax: "Axes | None" = None) -> "Axes":
-    ax = new_axes(ax)
-    ax.plot(forecast.days / DAYS_PER_YEAR, 100 * forecast.knee_probability, color=PURPLE, linewidth=1.8)
+    ax, at = new_axes(ax), forecast._on_axis
+    ax.plot(at(forecast.days / DAYS_PER_YEAR), 100 * forecast.knee_probability, color=PURPLE, linewidth=1.8)
     if (life := forecast.eol().q50) is not None:
-        ax.axvline(life, color=GREY, linewidth=1, linestyle=":", label="median end of life")
+        ax.axvline(at(life), color=GREY, linewidth=1, linestyle=":", label="median end of life")
         ax.legend(loc="upper left", fontsize="small", frameon=False)
-    ax.set(xlim=(0, forecast.horizon_years), ylim=(-2, 102), xlabel="Age (years)", ylabel="Cells past a knee (%)")
+    ax.set(xlim=(0, at(forecast.horizon_years)), xlabel=f"Age ({forecast._axis_unit})")
+    ax.set(ylim=(-2, 102), ylabel="Cells past a knee (%)")
     return ax
 
 
@@ -39,9 +40,10 @@ def plot_causes(forecast: "Forecast", ax: "Axes | None" = None) -> "Axes":
     ax, frame, life = new_axes(ax), forecast.to_frame(), forecast.eol().q50
     years, parts = frame["days"] / DAYS_PER_YEAR, [100 * frame["loss_storage"], 100 * frame["loss_cycling"]]
     shown = years <= (np.inf if life is None else 1.05 * life + years[1])
-    parts = [part[shown] for part in parts]
-    ax.stackplot(years[shown], *parts, colors=[STORAGE, CYCLING], labels=["storage", "cycling"], alpha=0.8, linewidth=0)
-    ax.set(xlim=(0, years[shown].max()), xlabel="Age (years)", ylabel="Median loss (points of SOH)")
+    ages, parts = forecast._on_axis(years[shown]), [part[shown] for part in parts]
+    labels = ["calendar ageing", "cycling"]
+    ax.stackplot(ages, *parts, colors=[STORAGE, CYCLING], labels=labels, alpha=0.8, linewidth=0)
+    ax.set(xlim=(0, ages.max()), xlabel=f"Age ({forecast._axis_unit})", ylabel="Median loss (points of SOH)")
     ax.legend(loc="upper left", fontsize="small", frameon=False, reverse=True)
     return ax
 

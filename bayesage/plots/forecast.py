@@ -1,6 +1,7 @@
 """The forecast's fan, and the distribution of end of life."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +13,10 @@ if TYPE_CHECKING:
 
     from bayesage.forecast.life import EndOfLife
     from bayesage.forecast.result import Forecast
+
+
+def _three_figures(age: float) -> str:
+    return f"{float(f'{age:.3g}'):,g}"
 
 
 def plot_forecast(forecast: "Forecast", ax: "Axes | None" = None) -> "Axes":
@@ -34,7 +39,7 @@ def plot_forecast(forecast: "Forecast", ax: "Axes | None" = None) -> "Axes":
         where = (median := at(life.q50), life.threshold)
         ax.plot(*where, "o", color=RED, markeredgecolor="white")
         side, shift = ("right", (-6, -14)) if median > 0.8 * horizon else ("left", (6, 6))
-        ax.annotate(f"{float(f'{median:.3g}'):,g} {unit}", where, shift, textcoords="offset points", ha=side, color=RED)
+        ax.annotate(f"{_three_figures(median)} {unit}", where, shift, textcoords="offset points", ha=side, color=RED)
     lowest = min(float(band.min()) for band in bands.values())
     highest = max(float(band.max()) for band in bands.values())
     ax.set_ylim(max(min(lowest, life.threshold) - 0.03, life.threshold - 0.3, 0.0), max(highest, 1.0) + 0.01)
@@ -44,17 +49,20 @@ def plot_forecast(forecast: "Forecast", ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def plot_end_of_life(life: "EndOfLife", ax: "Axes | None" = None) -> "Axes":
-    """The probability of having reached the threshold, against time."""
-    ax = new_axes(ax)
-    reached = np.sort(life.years[np.isfinite(life.years)])
+def plot_end_of_life(
+    life: "EndOfLife", ax: "Axes | None" = None, at: Callable[[Any], Any] = np.asarray, unit: str = "years"
+) -> "Axes":
+    """The probability of having reached the threshold, against age. ``at`` turns years into ``unit``."""
+    ax, horizon = new_axes(ax), float(at(life.horizon_years))
+    reached = at(np.sort(life.years[np.isfinite(life.years)]))
     share = 100 * np.arange(len(reached) + 1) / len(life.years)
-    ax.step(np.r_[0, reached, life.horizon_years], np.r_[share, share[-1]], where="post", color=BLUE, linewidth=1.8)
+    ax.step(np.r_[0, reached, horizon], np.r_[share, share[-1]], where="post", color=BLUE, linewidth=1.8)
     for percent, years in ((5, life.q05), (50, life.q50), (95, life.q95)):
         if years is not None and len(life.years) > 1:
-            ax.plot(years, percent, "o", color=BLUE, markeredgecolor="white")
-            side, shift = ("right", (-8, 2)) if years > 0.7 * life.horizon_years else ("left", (8, -8))
-            ax.annotate(f"{percent} % by {years:.3g}", (years, percent), shift, textcoords="offset points", ha=side)
+            where = (age := float(at(years)), percent)
+            ax.plot(*where, "o", color=BLUE, markeredgecolor="white")
+            side, shift = ("right", (-8, 2)) if age > 0.7 * horizon else ("left", (8, -8))
+            ax.annotate(f"{percent} % by {_three_figures(age)}", where, shift, textcoords="offset points", ha=side)
     what = f"SOH {life.threshold:g}" if life.threshold <= 1 else f"{life.threshold:g} × initial resistance"
-    ax.set(xlim=(0, life.horizon_years), ylim=(-2, 102), xlabel="Years", ylabel=f"Probability of reaching {what} (%)")
+    ax.set(xlim=(0, horizon), ylim=(-2, 102), xlabel=unit.capitalize(), ylabel=f"Probability of reaching {what} (%)")
     return ax

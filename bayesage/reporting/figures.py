@@ -13,6 +13,7 @@ from bayesage.forecast.result import Forecast
 from bayesage.inference.fit import Fit, record_of
 from bayesage.inference.replicates import replicates
 from bayesage.plots import drivers, fitted, posterior
+from bayesage.plots.forecast import plot_end_of_life
 from bayesage.reporting import parameters
 from bayesage.reporting.findings import Findings
 from bayesage.reporting.question import Question
@@ -63,7 +64,7 @@ def fade(forecast: Forecast, *, ax: "Axes | None" = None) -> "Axes":
 
 def end_of_life(forecast: Forecast, *, ax: "Axes | None" = None) -> "Axes":
     """The probability of having reached the end of life, against age."""
-    return forecast.eol().plot(ax)
+    return plot_end_of_life(forecast.eol(), ax, forecast._on_axis, forecast._axis_unit)
 
 
 def knee(forecast: Forecast, *, ax: "Axes | None" = None) -> "Axes":
@@ -72,7 +73,7 @@ def knee(forecast: Forecast, *, ax: "Axes | None" = None) -> "Axes":
 
 
 def causes(forecast: Forecast, *, ax: "Axes | None" = None) -> "Axes":
-    """The median loss up to the end of life, split into storage and cycling."""
+    """The median loss up to the end of life, split into calendar ageing and cycling."""
     return drivers.plot_causes(forecast, ax)
 
 

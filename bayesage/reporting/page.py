@@ -99,7 +99,9 @@ def render(
         knee=percent(float(np.interp(years * DAYS_PER_YEAR, forecast.days, forecast.knee_probability))),
         stored=share(forecast.to_dict()["storage_share"]),
         ranked_at=age(findings.influence.years),
-        outcome="life, in years" if findings.sources.of_life else f"the loss by {age(years)}, in points of SOH",
+        outcome=f"life, in {findings.sources.unit}"
+        if findings.sources.of_life
+        else f"the loss by {age(years)}, in points of SOH",
         correlation=f"{findings.pairs['correlation'][0]:+.2f}" if len(findings.pairs) else "",
         data=tabulate.data_facts(findings),
         stresses=tabulate.tested_stresses(fit),

@@ -11,6 +11,7 @@ from bayesage.forecast.life import first_crossing
 from bayesage.forecast.model import Model
 from bayesage.forecast.result import Forecast
 from bayesage.reporting.question import Question, telling_years
+from bayesage.reporting.words import rounded
 from bayesage.units import DAYS_PER_YEAR
 
 # Near the data the coefficients and the law's fitted error offset each other, so apart both would look too large.
@@ -29,7 +30,8 @@ _OVERRUN, _MOST_UNENDED = 10.0, 0.03
 
 @dataclass(frozen=True)
 class Sources:
-    """The outcome is the life in years or, where too many lives are too long to follow, the loss at `telling_years`.
+    """The outcome is the life in ``unit``. Where too many lives are too long to follow, it is the loss at
+    `telling_years`.
 
     Each row of ``table`` has the outcome's quantiles with the sources so far, and the share by which the whole band
     would be ``narrower`` without that source alone. ``outcome`` holds the draws with all sources, on a scale that
@@ -40,12 +42,13 @@ class Sources:
     table: pd.DataFrame
     outcome: np.ndarray
     limit: float
+    unit: str
 
     @property
     def label(self) -> str:
         if self.table["q95"].max() > self.limit:
-            return f"Life (years, up to {self.limit:g})"
-        return "Life (years)" if self.of_life else "Loss (points of SOH)"
+            return f"Life ({self.unit}, up to {rounded(self.limit)})"
+        return f"Life ({self.unit})" if self.of_life else "Loss (points of SOH)"
 
     @property
     def shown(self) -> pd.DataFrame:
@@ -68,7 +71,10 @@ def sources(model: Model, question: Question, forecast: Forecast) -> Sources:
     soh = np.array([question.soh(one, exposed.exposure, spread=spread) for one, spread in steps])
     lives = np.array([first_crossing(exposed.days, exposed.efc, paths, question.eol)[0] for paths in soh])
     of_life = bool(told < horizon and np.isinf(lives[-1]).mean() < _MOST_UNENDED)
-    values = np.minimum(lives, ages[-1]) if of_life else 100 * (1 - soh[..., np.searchsorted(ages, told)])
+    lives = np.minimum(lives, ages[-1])
+    if forecast._undated:
+        lives = np.interp(lives * DAYS_PER_YEAR, exposed.days, exposed.efc)
+    values = lives if of_life else 100 * (1 - soh[..., np.searchsorted(ages, told)])
     # Sources multiply, so they are taken apart on a logarithmic scale; this one also takes a gain in capacity.
     unit = max(0.1 * float(np.median(np.abs(values[-1]))), 1e-9)
     scaled = np.arcsinh(values / unit)
@@ -78,4 +84,5 @@ def sources(model: Model, question: Question, forecast: Forecast) -> Sources:
     table = table if of_life else table.clip(upper=100.0)
     table.insert(0, "source", list(REMEDIES))
     table["narrower"] = np.clip(1 - widths[:-1] / max(widths[-1], 1e-12), 0.0, 1.0)
-    return Sources(of_life, table, scaled[-1], horizon if of_life else np.inf)
+    limit = float(forecast._on_axis(horizon)) if of_life else np.inf
+    return Sources(of_life, table, scaled[-1], limit, forecast._axis_unit)

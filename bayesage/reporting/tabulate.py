@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import MaxNLocator
 
 from bayesage.forecast.base import ensemble_of
 from bayesage.forecast.duty import UNIT_WORDS
 from bayesage.forecast.life import percent, spoken_soh
+from bayesage.forecast.result import Forecast
 from bayesage.forecast.tested import tested_range
 from bayesage.inference.fit import Fit, record_of
+from bayesage.prepare.scope import Scope
 from bayesage.reporting.findings import Findings
 from bayesage.reporting.influence import STRESS_WORDS
-from bayesage.reporting.words import duration, rounded, share
+from bayesage.reporting.words import rounded, share, spoken_age
 from bayesage.units import DAYS_PER_YEAR
 
 
@@ -91,18 +94,29 @@ def tested_stresses(fit: Fit) -> Table:
     return table(("Stress", "Tested", "Its effect"), rows)
 
 
+def _round_ages(scope: Scope, forecast: Forecast) -> list[float]:
+    """A few ages in years, up to the horizon, that are round figures in the data's own unit."""
+    horizon = forecast.horizon_years
+    if forecast._undated:
+        done = forecast.to_frame()[scope.cycle_unit].to_numpy()
+        marks = [mark for mark in MaxNLocator(7, steps=[1, 2, 5]).tick_values(0, done[-1]) if 0 < mark < done[-1]]
+        return [*np.interp(marks, done, forecast.days) / DAYS_PER_YEAR, horizon]
+    round_ages = [age for age in (1, 2, 3, 5, 8, 10, 15, 20, 25, 30, 50) if age < horizon][-7:]
+    return [*(round_ages if horizon > 3 else horizon * np.arange(1, 5) / 5), horizon]
+
+
 def by_age(findings: Findings) -> Table:
     forecast, frame, life = findings.forecast, findings.forecast.to_frame(), findings.forecast.eol()
-    horizon, rows = forecast.horizon_years, []
-    round_ages = [age for age in (1, 2, 3, 5, 8, 10, 15, 20, 25, 30, 50) if age < horizon][-7:]
-    for years in [*(round_ages if horizon > 3 else horizon * np.arange(1, 5) / 5), horizon]:
+    scope, rows = ensemble_of(findings.fit).scope, []
+    for years in _round_ages(scope, forecast):
         *band, knee = (
             float(np.interp(years * DAYS_PER_YEAR, frame["days"], frame[name]))
             for name in ("soh_q05", "soh_q50", "soh_q95", "knee_probability")
         )
         low, middle, high = (spoken_soh(soh, forecast._lowest_soh) for soh in band)
         ended = percent(float((life.years <= years).mean()))
-        rows.append((duration(years), middle, low if low == high else f"{low} to {high}", ended, percent(knee)))
+        age = spoken_age(scope, forecast, years)
+        rows.append((age, middle, low if low == high else f"{low} to {high}", ended, percent(knee)))
     return table(("Age", "Median SOH", "90 % band", "At end of life", "Past a knee"), rows)
 
 

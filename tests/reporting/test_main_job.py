@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import bayesage
-from bayesage.reporting import result
+from bayesage.reporting import result, tabulate
 from bayesage.reporting.run import EXAMPLE, OUTPUTS
 
 
@@ -35,6 +35,13 @@ def test_a_fit_with_no_days_answers_in_cycles(marked_up):
     (pooled,) = (line for line in marked_up[1].summary().splitlines() if line.startswith("With all the groups pooled"))
     assert "full cycles" in pooled
     assert "No use was stated" in marked_up[1].summary()
+    findings = marked_up[1]._findings
+    for plot in (bayesage.plots.end_of_life, bayesage.plots.knee):
+        ax = plot(findings.forecast)
+        assert "full cycles" in ax.get_xlabel().lower()
+        assert ax.get_xlim()[1] == pytest.approx(findings.forecast.efc[-1])
+    assert findings.sources.unit == "full cycles"
+    assert all(row[0].endswith("0 full cycles") for row in tabulate.by_age(findings).rows)
 
 
 @pytest.mark.slow

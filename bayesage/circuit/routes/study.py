@@ -82,7 +82,7 @@ class RouteStudy:
         columns = {
             "route": list(last["route"]),
             "SOH": band("soh", 1, 4),
-            "storage loss, %": band("loss_storage", 100, 2),
+            "calendar loss, %": band("loss_storage", 100, 2),
             "cycling loss, %": band("loss_cycling", 100, 2),
             "best": [f"{100 * share:.0f} %" for share in last["best_probability"]],
             "stranded": [f"{100 * share:.0f} %" for share in last["stranded_probability"]],
