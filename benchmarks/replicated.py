@@ -1,4 +1,4 @@
-"""What the backtests of a running life test share: real cells that were tested alike, and a short fit of them."""
+"""What the backtests of a running life test share: real cells that were tested alike, and a fit of them."""
 
 import warnings
 from pathlib import Path
@@ -12,6 +12,8 @@ from bayesage.prepare.readings import evenly
 from bayesage.units import CLOCKS, STRESSES
 
 warnings.simplefilter("ignore", bayesage.BayesageWarning)
+
+CHECKUPS = 3  # a cell with fewer shows no curve
 
 
 def read(path: Path, *further: str) -> pd.DataFrame:
@@ -50,4 +52,4 @@ def age_of_test(table: pd.DataFrame, soh: float) -> float:
 def fitted(path: Path, rows: pd.DataFrame, **options: object) -> bayesage.Fit:
     """Without the priors that this study and its relatives taught."""
     own = [path.stem] if path.stem in read_priors(None).studies else []
-    return bayesage.fit(rows.drop(columns="condition"), leave_out=own, draws=200, chains=2, progress=False, **options)
+    return bayesage.fit(rows.drop(columns="condition"), leave_out=own, progress=False, **options)

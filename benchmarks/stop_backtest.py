@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from replicated import age_of_test, clock_of, fitted, lives, read, soh_at
+from replicated import CHECKUPS, age_of_test, clock_of, fitted, lives, read, soh_at
 
 import bayesage
 
@@ -29,7 +29,7 @@ def some(table: pd.DataFrame, count: int, random: np.random.Generator) -> pd.Dat
 
 def looks(path: Path, rows: pd.DataFrame, end: float, **options: object) -> Iterator[tuple[float, bayesage.Fit]]:
     for share in LOOKS:
-        if (early := rows[rows[clock_of(rows)] <= share * end]).groupby("cell").size().median() >= 3:
+        if (early := rows[rows[clock_of(rows)] <= share * end]).groupby("cell").size().median() >= CHECKUPS:
             yield share, fitted(path, early, **options)
 
 
@@ -75,6 +75,7 @@ if __name__ == "__main__":
         (name, _, factor), generator = argument.partition(".csv:"), np.random.default_rng(arguments.seed)
         file = Path(f"{name}.csv" if factor else name)
         parts.append(pd.DataFrame(comparisons(file, factor, generator) if factor else requirements(file, generator)))
-        print(file.stem, factor, summed(parts[-1]).round(2).to_dict(), flush=True)
+        figures = "has too few check-ups to be cut off" if parts[-1].empty else summed(parts[-1]).round(2).to_dict()
+        print(file.stem, factor, figures, flush=True)
     for question, rows in pd.concat(parts).groupby("question"):
         print(question, summed(rows).round(2).to_dict())
