@@ -63,6 +63,23 @@ def records(rows: int) -> pa.Table:
     return pa.table(columns)
 
 
+def wide_sheet(cells: int) -> pa.Table:
+    """Twenty check-ups, with a column for each cell."""
+    efc = 50 * np.arange(20)
+    fade = {f"cell {cell}": (1 - 0.004 * np.sqrt(efc) * (1 + cell % 7 / 10)).round(5) for cell in range(cells)}
+    return pa.table({"efc": efc, **fade})
+
+
+def time_to_check(table: pa.Table, path: Path) -> float:
+    pyarrow.csv.write_csv(table, path)
+    times = []
+    for _ in range(3):
+        start = time.perf_counter()
+        subprocess.run([sys.executable, "-m", "bayesage", "check", path], check=True, capture_output=True)
+        times.append(time.perf_counter() - start)
+    return float(np.median(times))
+
+
 def main() -> None:
     shrink = 10 if "--quick" in sys.argv else 1
     cases = [
@@ -84,13 +101,9 @@ def main() -> None:
                     rows, wall, cpu, peak = json.loads(output)
                     case = f"{make.__name__:<10} {reader:<14} {suffix:<8} {size:>11,} {rows:>11,}"
                     print(f"{case} {wall:>7.1f} {cpu:>6.1f} {peak:>8.0f}", flush=True)
-        pyarrow.csv.write_csv(histories(5000), small := Path(folder, "small.csv"))
-        times = []
-        for _ in range(3):
-            start = time.perf_counter()
-            subprocess.run([sys.executable, "-m", "bayesage", "check", small], check=True, capture_output=True)
-            times.append(time.perf_counter() - start)
-        print(f"bayesage check on 5,000 rows, start to finish, median of 3: {np.median(times):.2f} s")
+        for name, table in (("5,000 rows", histories(5000)), ("a wide sheet of 4,000 cells", wide_sheet(4000))):
+            seconds = time_to_check(table, Path(folder, "checked.csv"))
+            print(f"bayesage check on {name}, start to finish, median of 3: {seconds:.2f} s")
 
 
 if __name__ == "__main__":
