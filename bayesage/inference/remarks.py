@@ -28,7 +28,7 @@ def left_out(specification: Specification) -> list[str]:
         wanted, there = ("days", scope.cycle_unit) if other == "cycling" else ("cycles", "days")
         notes.append(f"The law {law.name} counts {wanted}, which the table lacks, so {there} stands in.")
     elif len(law.clocks) > 1 and not (scope.sees_storage and scope.sees_cycling):
-        missing, rest = ("cycling", "storage") if scope.sees_storage else ("days", "cycling")
+        missing, rest = ("cycling", "calendar ageing") if scope.sees_storage else ("days", "cycling")
         notes.append(f"The table has no {missing}, so all loss is put down to {rest}.")
     relevant = [name for name in law.stresses if scope.sees_cycling or name in STRESSES[:2] or law.clocks == ("efc",)]
     if absent := [name for name in relevant if name not in scope.ranges]:
